@@ -1,0 +1,1 @@
+"""What users hand over: spaces, arrays, runs and tables."""

@@ -1,0 +1,125 @@
+"""Turning lists, arrays and data frames into checked matrices."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulant.errors import InputError
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Names: TypeAlias = tuple[str, ...]
+
+
+def is_number(value: object) -> bool:
+    """Whether `value` is one finite real number; booleans are not."""
+    numeric = isinstance(value, int | float | np.integer | np.floating)
+    return numeric and not isinstance(value, bool) and abs(value) < 1.79e308  # type: ignore[arg-type, operator]
+
+
+def whole_number(value: Any, what: str, least: int) -> int:
+    """`value` as an int of at least `least`."""
+    if not is_number(value) or value != int(value) or value < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def as_matrix(values: Any, what: str, wanted: Names | None = None) -> tuple[Array, Names | None]:
+    """A finite (rows, columns) matrix, with its column names if it has any.
+
+    A 1-D input is one column. With `wanted`, named columns are picked by name and the rest ignored.
+    """
+    columns = _named_columns(values)
+    if columns is None:
+        matrix, names = _numbers(values, what), None
+    else:
+        names = tuple(columns) if wanted is None else wanted
+        matrix = _stack(columns, names, what)
+    if matrix.ndim > 2:
+        raise InputError(f"{what} has shape {matrix.shape}; give one row a run, in two dimensions.")
+    if matrix.ndim < 2:
+        matrix = matrix.reshape(-1, 1)
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        kind = "NaN" if np.isnan(matrix[row, column]) else "infinity"
+        label = repr(names[column]) if names else column
+        raise InputError(
+            f"{what} has {kind} in row {row}, column {label} (counting from 0). "
+            "Correct that value or drop the row."
+        )
+    return matrix, names
+
+
+def as_points(values: Any, what: str, names: Names, *, by_name: bool = True) -> Array:
+    """Rows with one column for each of `names`. A flat list of that many numbers is one row."""
+    matrix, found = as_matrix(values, what, names if by_name else None)
+    if found is None and np.ndim(values) == 1 and len(matrix) in (0, len(names)):
+        matrix = matrix.reshape(-1, len(names))
+    if matrix.shape[1] != len(names):
+        raise InputError(
+            f"{what} has {matrix.shape[1]} column(s), shape {np.shape(values)}, but "
+            f"{len(names)} are needed: {', '.join(names[:20])}."
+        )
+    return matrix
+
+
+def _named_columns(values: Any) -> dict[str, Any] | None:
+    if isinstance(values, dict):
+        return {str(name): np.atleast_1d(column) for name, column in values.items()}
+    if not hasattr(values, "to_numpy") and not hasattr(values, "column_names"):
+        return None
+    import narwhals
+
+    try:
+        wrapped = narwhals.from_native(values, pass_through=True, allow_series=True)
+    except ValueError as error:
+        raise InputError(f"Give each column of the frame its own name. {error}") from error
+    if isinstance(wrapped, narwhals.Series):
+        named = isinstance(wrapped.name, str) and wrapped.name
+        return {wrapped.name: wrapped.to_numpy()} if named else None
+    if not isinstance(wrapped, narwhals.DataFrame):
+        return None
+    if not any(isinstance(name, str) for name in wrapped.columns):
+        return None  # pandas numbers its columns when it is given no names
+    return {str(name): wrapped.get_column(name).to_numpy() for name in wrapped.columns}
+
+
+def _stack(columns: dict[str, Any], names: Sequence[str], what: str) -> Array:
+    picked = []
+    for name in names:
+        if name not in columns:
+            raise InputError(
+                f"{what} has no column {name!r}; it has {', '.join(map(repr, columns))}. "
+                "Add or rename that column."
+            )
+        picked.append(_numbers(columns[name], f"Column {name!r} of {what}"))
+    if len({column.shape for column in picked}) != 1 or picked[0].ndim != 1:
+        raise InputError(f"{what} needs at least one column, and columns of equal length.")
+    return np.column_stack(picked)
+
+
+def _numbers(values: Any, what: str) -> Array:
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"{what} has rows of unequal length; give a rectangular table.") from error
+    if array.dtype.kind in "cmM":
+        raise InputError(f"{what} holds {array.dtype} values; convert them to real numbers.")
+    try:
+        return np.asarray(array, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{what} must hold numbers only{_first_text(array)}.") from error
+
+
+def _first_text(array: NDArray[Any]) -> str:
+    for index, value in np.ndenumerate(array):
+        try:
+            float(value)
+        except (TypeError, ValueError, OverflowError):
+            place = ", column ".join(map(str, index))
+            return f", but row {place} is {str(value)[:40]!r}" if index else ""
+    return ""

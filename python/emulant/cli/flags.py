@@ -63,6 +63,13 @@ def _table_options(
         _reading("Whether the first column only labels the rows.", "--row-names/--no-row-names"),
     ] = None,
     skip: Annotated[int, _reading("Lines to pass over at the top.", metavar="N")] = 0,
+    skip_footer: Annotated[
+        int | None, _reading("Rows to leave out at the bottom.", metavar="N")
+    ] = None,
+    units_row: Annotated[
+        bool | None,
+        _reading("Whether the row below the header gives units.", "--units-row/--no-units-row"),
+    ] = None,
     sheet: Annotated[
         str | None, _reading("A workbook's sheet, by name or number.", metavar="NAME")
     ] = None,
@@ -80,6 +87,8 @@ def _table_options(
         header=header,
         row_names=row_names,
         skip=skip,
+        skip_footer=skip_footer,
+        units_row=units_row,
         sheet=sheet,
         missing=tuple(missing or ()),
         drop_missing=drop_missing,

@@ -24,6 +24,10 @@ class TableOptions:
     """Whether the first column only labels the rows."""
     skip: int = 0
     """Lines to pass over at the top."""
+    skip_footer: int | None = None
+    """Rows to leave out at the bottom."""
+    units_row: bool | None = None
+    """Whether the row below the header gives units."""
     sheet: str | None = None
     """A workbook's sheet, by name or by number from 1."""
     missing: tuple[str, ...] = ()
@@ -41,8 +45,8 @@ class TableOptions:
         if decimal not in (None, ".", ","):
             raise unknown_name("decimal mark", self.decimal, ["point", "comma"])
         object.__setattr__(self, "decimal", decimal)
-        if self.skip < 0:
-            raise InputError(f"--skip takes a number of lines, not {self.skip}.")
+        if min(self.skip, self.skip_footer or 0) < 0:
+            raise InputError("--skip and --skip-footer take a number of lines, 0 or more.")
         try:
             codecs.lookup(self.encoding or "utf-8")
         except (LookupError, ValueError):

@@ -1,0 +1,146 @@
+"""Choosing the inputs and responses of a table, and taking its runs."""
+
+import fnmatch
+import os
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulant.data.arrays import Array, Names
+from emulant.data.tables.cells import counts_rows, whole_numbers
+from emulant.data.tables.table import Table, folded, listed
+from emulant.errors import EmulantWarning, InputError
+
+_COUNTER = re.compile(r"index|level \d|id|(run|row|case|sample|obs)( ?(id|no\.?|number))?|no\.?|#")
+_REPETITION = re.compile(r"(random )?seed|rep|replicate|replication|repetition")
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Runs, one a row."""
+
+    X: Array
+    y: Array
+    input_names: Names
+    output_names: Names
+
+
+def select(table: Table, patterns: Sequence[str]) -> list[int]:
+    """The columns meant by names, numbers from 1, ranges `a:b`, wildcards or lists of these."""
+    positions: list[int] = []
+    for pattern in patterns:
+        parts = [pattern] if table.matches(pattern) else pattern.split(",")
+        for part in parts:
+            positions += _select_one(table, part.strip())
+    return list(dict.fromkeys(positions))
+
+
+def _select_one(table: Table, pattern: str) -> list[int]:
+    if table.matches(pattern):
+        return table.matches(pattern)
+    if re.fullmatch(r"[0-9]{1,9}", pattern):
+        if not 1 <= int(pattern) <= len(table.names):
+            raise InputError(
+                f"{table.source} has no column {pattern}: they count from 1 to {len(table.names)}."
+            )
+        return [int(pattern) - 1]
+    if pattern.count(":") == 1:
+        first, last = (_select_one(table, end.strip())[0] for end in pattern.split(":"))
+        return list(range(min(first, last), max(first, last) + 1))
+    found = [
+        position
+        for position, name in enumerate(table.names)
+        if fnmatch.fnmatchcase(name.casefold(), pattern.casefold())
+    ]
+    return found or [table.position(pattern)]
+
+
+def other_inputs(table: Table, responses: Sequence[int], ignored: Sequence[int] = ()) -> list[int]:
+    """Every remaining column, except those that only label the rows."""
+    taken = {*responses, *ignored}
+    rest = [position for position in range(len(table.names)) if position not in taken]
+    inputs = [position for position in rest if len(rest) == 1 or not _is_label(table, position)]
+    stems = {_stem(table.names[position]) for position in responses} - {None}
+    akin = [table.names[position] for position in inputs if _stem(table.names[position]) in stems]
+    if akin and len(akin) < len(inputs):
+        _warn(
+            f"{listed(akin)} are taken as inputs, but are named like the response. If they are "
+            "results, give them to --response, --replicates or --ignore."
+        )
+    return inputs
+
+
+def _stem(name: str) -> str | None:
+    numbered = re.fullmatch(r"(.*\D)\d+", name)
+    return folded(numbered[1]) if numbered else None
+
+
+def _is_label(table: Table, position: int) -> bool:
+    column = table.columns[position]
+    settle = f"Leave it out with --ignore {position + 1}, or name the inputs with --inputs."
+    if table.has_header and not column.is_named and table.options.row_names is not False:
+        raise InputError(f"{table.source}: column {position + 1} has no name. {settle}")
+    name = folded(column.name)
+    named_so = _COUNTER.fullmatch(name) or _REPETITION.fullmatch(name)
+    if not named_so and (position > 0 or table.options.row_names is not None):
+        return False
+    cells = column.cells.split("\n")
+    whole = whole_numbers(cells)
+    if whole is None:
+        return False
+    distinct = len(set(whole)) == len(whole)
+    if named_so and (distinct or _REPETITION.fullmatch(name)):
+        _warn(f"Column {column.name!r} labels the runs, so it is no input; --inputs can name it.")
+        return True
+    if len(cells) > 2 and counts_rows(cells):
+        doubt = f"{table.source}: column {column.name!r} only counts the rows."
+        if not column.is_named or column.name in ("X", "V1"):  # R's names for its own row names
+            raise InputError(f"{doubt} Give --row-names to leave it out, or --no-row-names.")
+        _warn(f"{doubt} It is taken as an input; --row-names leaves it out.")
+    return False
+
+
+def take_runs(table: Table, inputs: Sequence[int], responses: Sequence[int]) -> Runs:
+    """One run from each row."""
+    _check_roles(table, inputs, responses)
+    matrix = table.numbers_at([*inputs, *responses])
+    X, y = matrix[:, : len(inputs)], matrix[:, len(inputs) :]
+    return Runs(X, y, _distinct_names(table, inputs), _distinct_names(table, responses))
+
+
+def take_wide_runs(
+    table: Table, inputs: Sequence[int], replicates: Sequence[int], name: str | None = None
+) -> Runs:
+    """One run from each filled cell of the `replicates` columns."""
+    _check_roles(table, inputs, replicates)
+    matrix = table.numbers_at([*inputs, *replicates], optional=replicates)
+    results = matrix[:, len(inputs) :]
+    rows, columns = np.nonzero(~np.isnan(results))
+    if not len(rows):
+        raise InputError(f"{table.source} has no value in any of the --replicates columns.")
+    input_names = _distinct_names(table, inputs)
+    stem = os.path.commonprefix([table.names[each] for each in replicates]).rstrip("0123456789_-. ")
+    name = name or (stem if stem and table.has_header and stem not in input_names else "y")
+    return Runs(matrix[rows, : len(inputs)], results[rows, columns, None], input_names, (name,))
+
+
+def _check_roles(table: Table, inputs: Sequence[int], responses: Sequence[int]) -> None:
+    if not inputs:
+        raise InputError(
+            f"{table.source} has no column left to be an input; it has {listed(table.names)}. "
+            "If those are several columns run together, give --delimiter."
+        )
+    both = [table.names[position] for position in sorted(set(inputs) & set(responses))]
+    if both:
+        raise InputError(f"{listed(both)} cannot be both an input and a response.")
+
+
+def _distinct_names(table: Table, positions: Sequence[int]) -> Names:
+    return tuple(table.names[table.position(table.names[position])] for position in positions)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, EmulantWarning, stacklevel=3)

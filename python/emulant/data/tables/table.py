@@ -1,0 +1,217 @@
+"""A table that has been read: columns by name, as checked numbers."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulant.data.arrays import Array, Indices, Names
+from emulant.data.tables.cells import as_written, is_numeric
+from emulant.data.tables.columns import DecimalMarks, parse_column
+from emulant.data.tables.header import Head
+from emulant.data.tables.options import TableOptions
+from emulant.errors import EmulantWarning, InputError, unknown_name
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column, with a cell on each line of `cells`."""
+
+    name: str
+    cells: str
+    unit: str = ""
+    is_named: bool = True
+
+
+def folded(name: str) -> str:
+    """A name without the differences that retyping makes: case, spacing, forms of accents."""
+    # In an ASCII locale, the accents of a command line arrive as undecoded bytes.
+    name = name.encode(errors="surrogateescape").decode(errors="replace")
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+
+
+def listed(names: Sequence[object], most: int = 12) -> str:
+    """A list for a message, cut short if it is long."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + rest
+
+
+class Table:
+    """Columns of cells. Only those asked for become numbers, so the rest may hold anything."""
+
+    def __init__(
+        self,
+        source: str,
+        columns: Sequence[Column],
+        lines: Indices,
+        is_short: NDArray[np.bool_],
+        head: Head,
+        options: TableOptions,
+        commas_likely: bool,
+    ) -> None:
+        self.source, self.columns, self.lines, self.options = source, columns, lines, options
+        self.names: Names = tuple(column.name for column in columns)
+        self.has_header = head.header is not None
+        self._is_short, self._titles = is_short, head.titles
+        self._marks = DecimalMarks([column.cells for column in columns], commas_likely)
+        self._by_folded: dict[str, list[int]] = {}
+        for position, name in enumerate(self.names):
+            self._by_folded.setdefault(folded(name), []).append(position)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, name: str) -> str | None:
+        """This table's spelling of `name`, if it has such a column."""
+        matches = self.matches(name)
+        return self.names[matches[0]] if matches else None
+
+    def matches(self, name: str) -> list[int]:
+        """The positions of the columns of this name; an exact spelling comes before a loose one."""
+        loose = self._by_folded.get(folded(name), [])
+        return [position for position in loose if self.names[position] == name] or loose
+
+    def position(self, name: str) -> int:
+        """The position of the one column of this name."""
+        matches = self.matches(name)
+        if not matches:
+            raise self._no_column(name)
+        if len(matches) > 1:
+            raise InputError(
+                f"{self.source} has {len(matches)} columns called {name!r}. Rename them or, if "
+                "they are replicates, give them to --replicates."
+            )
+        return matches[0]
+
+    def positions(self, names: Sequence[str]) -> list[int]:
+        """The position of each name; a table without a header is taken in order."""
+        if not self.has_header and len(names) == len(self.names) and not all(map(self.find, names)):
+            _warn(f"{self.source} has no header; its columns are taken as {listed(names)}.")
+            return list(range(len(names)))
+        positions = [self.position(name) for name in names]
+        if len(set(positions)) < len(set(names)):
+            raise InputError(
+                f"{self.source} needs a column of its own for each of {listed(names)}, "
+                "spelt in just that letter case."
+            )
+        return positions
+
+    def texts(self, name: str) -> list[str]:
+        """A column's cells as they are written."""
+        return [as_written(cell) for cell in self.columns[self.position(name)].cells.split("\n")]
+
+    def numbers(self, names: Sequence[str], *, keep_missing: bool = False) -> Array:
+        """A matrix of these columns. With `keep_missing`, a missing value is NaN."""
+        positions = self.positions(names)
+        return self.numbers_at(positions, optional=positions if keep_missing else ())
+
+    def numbers_at(self, positions: Sequence[int], optional: Sequence[int] = ()) -> Array:
+        """A matrix of the columns at these positions; the `optional` ones may hold NaN."""
+        matrix = np.empty((len(self), len(positions)))
+        for place, position in enumerate(positions):
+            matrix[:, place] = self._values(position)
+        lacking = np.isnan(matrix) & ~np.isin(positions, optional)
+        # Rows may end early where all that follows is optional, as with fewer replicates.
+        ragged = len(self.names) - 1 in optional
+        unusable = lacking.any(axis=1) | (self._is_short & (not ragged))
+        if not unusable.any():
+            return matrix
+        if not self.options.drop_missing:
+            row = int(np.argmax(unusable))
+            raise self._no_value(row, positions[int(np.argmax(lacking[row]))], int(unusable.sum()))
+        if unusable.all():
+            raise InputError(
+                f"Every row of {self.source} lacks a value, so --drop-missing leaves none. "
+                "Fill in the empty columns, or leave them out."
+            )
+        lines = self.lines[unusable].tolist()
+        _warn(f"{self.source}: left out {len(lines)} incomplete row(s), line {listed(lines)}.")
+        kept: Array = matrix[~unusable]
+        return kept
+
+    def _values(self, position: int) -> Array:
+        cells = self.columns[position].cells
+        decimal = self.options.decimal or self._marks.of(cells)
+        if not isinstance(decimal, str):
+            raise InputError(
+                f"{self._cell(decimal.string.count(chr(10), 0, decimal.start()), position)} may "
+                "have a decimal mark or a separator of thousands. Say which mark is the decimal "
+                "one, with --decimal point or --decimal comma."
+            )
+        values, is_text = parse_column(cells, decimal, self.options.missing)
+        if is_text.any():
+            raise self._not_a_number(int(np.argmax(is_text)), position, decimal, values)
+        if np.isinf(values).any():
+            raise InputError(
+                f"{self._cell(int(np.argmax(np.isinf(values))), position)} is not finite. "
+                "Correct it, or leave such rows out with --missing inf --drop-missing."
+            )
+        return values
+
+    def _written(self, row: int, position: int) -> str:
+        return self.columns[position].cells.split("\n", row + 1)[row]
+
+    def _cell(self, row: int, position: int) -> str:
+        place = f"{self.source}, line {self.lines[row]}, column {self.names[position]!r}"
+        return f"{place}: {self._written(row, position)[:60]!r}"
+
+    def _not_a_number(self, row: int, position: int, decimal: str, values: Array) -> InputError:
+        cell = self._written(row, position)
+        if is_numeric(cell):
+            remedy = f"The decimal mark here is {decimal!r}: use one throughout, or give --decimal."
+        elif np.isnan(values).all():
+            remedy = (
+                "Write the column as plain numbers or, when fitting, leave it out with --ignore "
+                "or choose the inputs with --inputs."
+            )
+        else:
+            remedy = (
+                "Write it as a plain number or, if it stands for no value, give "
+                f"--missing {cell[:60]!r} --drop-missing."
+            )
+            if row == 0:
+                remedy += " If the line is no run, see --header, --units-row and --skip."
+            elif row == len(self) - 1:
+                remedy += " If the line is a footer, give --skip-footer 1."
+        return InputError(f"{self._cell(row, position)} is not a number. {remedy}")
+
+    def _no_value(self, row: int, position: int, count: int) -> InputError:
+        remedy = f"Fill it in, or leave out the {count} incomplete row(s) with --drop-missing."
+        if self._is_short[row]:
+            return InputError(
+                f"{self.source}, line {self.lines[row]} lacks a cell: it ends before column "
+                f"{self._first_absent(row)!r}. {remedy} If the line is no run, see --skip and "
+                "--skip-footer."
+            )
+        return InputError(f"{self._cell(row, position)} is a missing value. {remedy}")
+
+    def _first_absent(self, row: int) -> str:
+        position = len(self.names) - 1
+        while position and not self._written(row, position - 1):
+            position -= 1
+        return self.names[position]
+
+    def _no_column(self, name: str) -> InputError:
+        for title in self._titles:
+            if folded(name) in map(folded, title.cells):
+                return InputError(
+                    f"{self.source} has {name!r} on line {title.line}, but more text stands "
+                    "between that line and the data. If that is a row of units, give --units-row; "
+                    f"to take line {title.line} as the header, --skip {title.line - 1} --header."
+                )
+        if not self.has_header:
+            return InputError(
+                f"{self.source} has no header, so no column is called {name!r}; its "
+                f"{len(self.names)} column(s) go by number or as {listed(self.names)}. Add a line "
+                "of names or, if there is one, point to it with --skip and --header."
+            )
+        hint = str(unknown_name("column", name, self.names)).split(" Valid names:")[0]
+        return InputError(f"{self.source}: {hint} Its columns are {listed(self.names, 30)}.")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, EmulantWarning, stacklevel=4)

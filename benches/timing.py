@@ -37,17 +37,25 @@ def timed(work: Callable[[], T]) -> tuple[float, T]:
     return time.perf_counter() - start, result
 
 
-def median_time(work: Callable[[], T], patience: float = 2.0, most: int = 51) -> tuple[float, T]:
+def median_time(
+    work: Callable[[], T],
+    patience: float = 2.0,
+    most: int = 51,
+    prepare: Callable[[], object] = lambda: None,
+) -> tuple[float, T]:
     """The median seconds of repeated calls, and the last result.
 
     Calls go on for `patience` seconds, and there are at least three unless the first alone takes
-    five times that long. The first of several is a warm-up, and is not counted.
+    five times that long. The first of several is a warm-up, and is not counted; nor is
+    `prepare`, which runs before each call.
     """
+    prepare()
     first, result = timed(work)
     if first > 5 * patience:
         return first, result
     times: list[float] = []
     while len(times) < 3 or (sum(times) < patience and len(times) < most):
+        prepare()
         seconds, result = timed(work)
         times.append(seconds)
     return statistics.median(times), result

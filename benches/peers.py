@@ -1,0 +1,101 @@
+"""The four peers behind one signature: Matérn 5/2, and otherwise their own defaults.
+
+Each takes runs with inputs on the unit cube, and returns a function that gives the mean and the
+variance of a new run. Imports are local, so that a process pays for one peer alone.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Predictor = Callable[[Array], tuple[Array, Array]]
+
+
+def hetgpy_model(X: Array, y: Array, is_noisy: bool = True) -> Any:
+    """Varying noise for noisy data; otherwise the constant-noise model, whose nugget shrinks."""
+    import hetgpy
+
+    model = hetgpy.hetGP() if is_noisy else hetgpy.homGP()
+    model.mle(X, y, covtype="Matern5_2")
+    return model
+
+
+def hetgpy_predictor(model: Any) -> Predictor:
+    def predict(X_new: Array) -> tuple[Array, Array]:
+        prediction = model.predict(X_new)
+        return prediction["mean"], prediction["sd2"] + prediction["nugs"]
+
+    return predict
+
+
+def _hetgpy(X: Array, y: Array, is_noisy: bool) -> Predictor:
+    return hetgpy_predictor(hetgpy_model(X, y, is_noisy))
+
+
+def _libkriging(X: Array, y: Array, is_noisy: bool) -> Predictor:
+    import pylibkriging
+
+    model = pylibkriging.Kriging(y, X, "matern5_2", noise="nugget" if is_noisy else None)
+
+    def predict(X_new: Array) -> tuple[Array, Array]:
+        mean, sd, *_ = model.predict(X_new)  # its sd includes the nugget
+        return mean.ravel(), sd.ravel() ** 2
+
+    return predict
+
+
+def _egobox(X: Array, y: Array, is_noisy: bool) -> Predictor:
+    """It has no option to estimate noise, so it interpolates noisy data too."""
+    import egobox
+
+    model = egobox.Gpx.builder(corr_spec=egobox.CorrelationSpec.MATERN52, seed=0).fit(X, y)
+    return lambda X_new: (model.predict(X_new).ravel(), model.predict_var(X_new).ravel())
+
+
+def _scikit_learn(X: Array, y: Array, is_noisy: bool) -> Predictor:
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(X.shape[1]), nu=2.5)
+    if is_noisy:
+        kernel += kernels.WhiteKernel()
+    model = GaussianProcessRegressor(kernel, normalize_y=True).fit(X, y)
+
+    def predict(X_new: Array) -> tuple[Array, Array]:
+        mean, sd = model.predict(X_new, return_std=True)
+        return mean, sd**2
+
+    return predict
+
+
+@dataclass(frozen=True)
+class Peer:
+    """A peer's name on PyPI, the module to import before any clock starts, and its fit."""
+
+    package: str
+    module: str
+    fit: Callable[[Array, Array, bool], Predictor]
+
+
+PEERS = {
+    "hetGPy": Peer("hetgpy", "hetgpy", _hetgpy),
+    "libKriging": Peer("pylibkriging", "pylibkriging", _libkriging),
+    "egobox": Peer("egobox", "egobox", _egobox),
+    "scikit-learn": Peer("scikit-learn", "sklearn.gaussian_process", _scikit_learn),
+}
+PACKAGES = [peer.package for peer in PEERS.values()]
+
+
+def score(y: Array, mean: Array, variance: Array) -> float:
+    """The mean of −(y − mean)²/variance − log variance; −inf where a variance is not positive."""
+    if not np.all(variance > 0):
+        return -np.inf
+    return float(np.mean(-((y - mean) ** 2) / variance - np.log(variance)))
+
+
+def relative_rmse(truth: Array, mean: Array) -> float:
+    """The root mean squared error, over the standard deviation of the truth."""
+    return float(np.sqrt(np.mean((truth - mean) ** 2)) / np.std(truth))

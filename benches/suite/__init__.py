@@ -1,0 +1,1 @@
+"""The accuracy suite: its problems, and the cache of the peers' results."""

@@ -1,0 +1,105 @@
+"""The peers' predictions on the suite, computed once and kept under benches/results/.
+
+A file is named by problem, draw, peer, the peer's version and a hash of the data, so a change to
+any of them is computed anew. A failure or a time-out is kept as well, with its reason.
+"""
+
+import contextlib
+import functools
+import importlib
+import io
+import multiprocessing
+import os
+import resource
+import signal
+import time
+import warnings
+from collections.abc import Sequence
+from multiprocessing.connection import wait
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benches.peers import PEERS
+from benches.suite.problems import Draw, Problem
+from benches.timing import RESULTS, note, thread_environment, version
+from emulant.data.files import write_atomically
+
+TIME_OUT = 300  # seconds of processor time, so that a busy machine costs a peer no result
+
+_version = functools.cache(version)
+
+
+def path_of(problem: Problem, number: int, draw: Draw, peer: str) -> Path:
+    key = (problem.name, str(number), peer, _version(PEERS[peer].package), draw.digest())
+    return RESULTS / "accuracy" / ("-".join(key) + ".npz")
+
+
+def read(path: Path) -> dict[str, Any] | None:
+    """`mean`, `variance` and `seconds`; or `failure`; or None if it is not computed yet."""
+    if not path.exists():
+        return None
+    with np.load(path) as stored:
+        return dict(stored)
+
+
+def fill(problems: Sequence[Problem], draws: int, processes: int) -> None:
+    """Compute what is missing, each fit on one thread in a child of its own."""
+    drawn = [(p, number, p.draw(number)) for p in problems for number in range(draws)]
+    jobs = [(p, draw, peer, path_of(p, n, draw, peer)) for p, n, draw in drawn for peer in PEERS]
+    waiting = sorted((job for job in jobs if not job[3].exists()), key=_urgency, reverse=True)
+    if not waiting:
+        return
+    (RESULTS / "accuracy").mkdir(parents=True, exist_ok=True)
+    for peer in {job[2] for job in waiting}:
+        importlib.import_module(PEERS[peer].module)  # once here, not in each of the children
+    running: dict[Any, tuple[Any, Path]] = {}
+    while waiting or running:
+        while waiting and len(running) < processes:
+            job = waiting.pop()
+            child = multiprocessing.get_context("fork").Process(target=_compute, args=job)
+            child.start()
+            running[child.sentinel] = child, job[3]
+        for sentinel in wait(list(running)):
+            child, path = running.pop(sentinel)
+            child.join()
+            if child.exitcode == -signal.SIGXCPU:
+                _write(path, failure=f"timed out after {TIME_OUT} s")
+            elif child.exitcode in (-signal.SIGSEGV, -signal.SIGABRT):
+                _write(path, failure="crashed")
+            note(f"{path.stem}; {len(waiting) + len(running)} peer fits to go")
+
+
+def _urgency(job: tuple[Problem, Draw, str, Path]) -> tuple[int, int]:
+    """What the criteria need comes first, and the cheapest of that."""
+    problem, _, peer, _ = job
+    stage = 1 if problem.noise is None else 0 if peer == "hetGPy" else 2
+    return stage, problem.sites
+
+
+def _compute(problem: Problem, draw: Draw, peer: str, path: Path) -> None:
+    from threadpoolctl import threadpool_limits
+
+    os.environ.update(thread_environment(1))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    resource.setrlimit(resource.RLIMIT_CPU, (TIME_OUT, TIME_OUT + 10))
+    warnings.simplefilter("ignore")
+    try:
+        with threadpool_limits(1), contextlib.redirect_stdout(io.StringIO()):
+            start = time.process_time()
+            predict = PEERS[peer].fit(draw.X, draw.y, problem.noise is not None)
+            seconds = time.process_time() - start
+            mean, variance = predict(draw.X_test)
+    except KeyboardInterrupt:
+        return
+    except BaseException as error:  # a Rust panic is not an Exception
+        _write(path, failure=f"raised {type(error).__name__}")
+    else:
+        _write(path, mean=mean, variance=variance, seconds=seconds)
+
+
+def _write(path: Path, **arrays: Any) -> None:
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    write_atomically(path, buffer.getvalue())

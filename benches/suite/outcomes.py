@@ -1,0 +1,96 @@
+"""How emulant and the peers fare on one draw, measured in one way for all."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import emulant
+from benches.peers import PEERS, relative_rmse, score
+from benches.suite import cache
+from benches.suite.problems import PROBLEMS, Draw, Problem
+from benches.timing import timed
+from emulant.data.arrays import Array
+
+_NORMAL_QUANTILE = 1.959964
+_CHANGES_OF_UNIT = ((1e-9, 1e-9), (1e9, -1e9), (1.0, 1e9))  # scale and shift
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The measures of one fit; `failure` says why there are none."""
+
+    score: float = np.nan
+    rmse: float = np.nan
+    coverage: float = np.nan
+    seconds: float = np.nan
+    chose: str = ""
+    failure: str = ""
+
+
+def _measure(
+    draw: Draw, mean: Array, variance: Array, interval: tuple[Array, Array], **others: Any
+) -> Outcome:
+    if not np.isfinite(mean).all():
+        return Outcome(failure="predicted NaN")
+    covered = (interval[0] <= draw.y_test) & (draw.y_test <= interval[1])
+    rmse = relative_rmse(draw.truth, mean)
+    return Outcome(score(draw.y_test, mean, variance), rmse, float(covered.mean()), **others)
+
+
+def of_peers(problem: Problem, number: int) -> dict[str, Outcome]:
+    """Each peer's outcome, from the cache."""
+    draw, outcomes = problem.draw(number), {}
+    for peer in PEERS:
+        stored = cache.read(cache.path_of(problem, number, draw, peer))
+        if stored is None or "failure" in stored:
+            outcomes[peer] = Outcome(failure=str(stored["failure"]) if stored else "not run")
+            continue
+        mean, variance = stored["mean"], stored["variance"]
+        half = _NORMAL_QUANTILE * np.sqrt(np.maximum(variance, 0))
+        interval = mean - half, mean + half
+        outcomes[peer] = _measure(draw, mean, variance, interval, seconds=float(stored["seconds"]))
+    return outcomes
+
+
+def of_all(position: int, number: int, options: dict[str, Any]) -> dict[str, Outcome]:
+    """Every package's outcome on a draw of the problem at this position in the suite."""
+    problem = PROBLEMS[position]
+    return {"emulant": _of_emulant(problem.draw(number), options), **of_peers(problem, number)}
+
+
+def _of_emulant(draw: Draw, options: dict[str, Any]) -> Outcome:
+    try:
+        seconds, model = timed(lambda: _fit(draw.X, draw.y, options))
+    except emulant.EmulantError as error:
+        return Outcome(failure=str(error))
+    predicted = model.predict(draw.X_test)
+    chose = model.noise_name + (" (interpolates)" if model.is_deterministic else "")
+    interval = predicted.interval(0.95)
+    return _measure(
+        draw, predicted.mean, predicted.variance, interval, seconds=seconds, chose=chose
+    )
+
+
+def instability(position: int, options: dict[str, Any]) -> list[float]:
+    """The most that a predicted mean or sd moves, in sds of the output, on a problem's first draw:
+    with the rows shuffled, and under each change of unit."""
+    draw = PROBLEMS[position].draw(0)
+
+    def predictions(rows: Any, scale: float, shift: float) -> Array:
+        model = _fit(draw.X[rows] * scale + shift, draw.y[rows] * scale + shift, options)
+        predicted = model.predict(draw.X_test[:500] * scale + shift)
+        return np.array([predicted.mean - shift, np.sqrt(predicted.variance)]) / scale
+
+    in_order = np.arange(len(draw.y))
+    variants = [predictions(np.random.default_rng(0).permutation(in_order), 1.0, 0.0)]
+    variants += [predictions(in_order, *change) for change in _CHANGES_OF_UNIT]
+    plain = predictions(in_order, 1.0, 0.0)
+    return [float(np.abs(variant - plain).max() / draw.y.std()) for variant in variants]
+
+
+def _fit(X: Array, y: Array, options: dict[str, Any]) -> emulant.Model:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", emulant.EmulantWarning)
+        return emulant.fit(X, y, **options)

@@ -1,0 +1,1 @@
+"""Making runs: in this process, in worker processes, or on an executor."""

@@ -1,0 +1,57 @@
+"""Ends a worker and all that it started.
+
+Each worker also runs this file as a script, with a pipe from the study as standard input. The pipe
+closes when the study's process ends, even by SIGKILL, so no simulator runs on as an orphan. Being
+a process, it works while a simulator holds the GIL. It imports nothing of emulant, to stay small.
+"""
+
+import contextlib
+import os
+import sys
+import time
+from typing import Any
+
+_SECONDS_TO_TIDY_UP = 2.0
+
+
+def end_family(leader: int) -> None:
+    """End the process `leader`, its descendants, and whatever else is left in its session."""
+    import psutil
+
+    family = set()
+    with contextlib.suppress(psutil.Error):
+        head = psutil.Process(leader)
+        family |= {head, *head.children(recursive=True)}
+    for process in psutil.process_iter() if hasattr(os, "getsid") else ():
+        with contextlib.suppress(OSError):
+            if os.getsid(process.pid) == leader:
+                family.add(process)
+    end_processes([process for process in family if process.pid != os.getpid()])
+
+
+def end_processes(processes: list[Any]) -> None:
+    """Ask first, so that launchers such as srun and mpirun can pass it on; then kill."""
+    import psutil
+
+    for ending in (psutil.Process.terminate, psutil.Process.kill):
+        for process in processes:
+            with contextlib.suppress(psutil.Error):
+                processes = [*processes, *process.children()]
+                ending(process)
+        deadline = time.monotonic() + _SECONDS_TO_TIDY_UP
+        while (processes := list(filter(_is_alive, processes))) and time.monotonic() < deadline:
+            time.sleep(0.005)
+
+
+def _is_alive(process: Any) -> bool:
+    import psutil
+
+    try:
+        return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error:
+        return False
+
+
+if __name__ == "__main__":
+    sys.stdin.buffer.read()
+    end_family(os.getsid(0))

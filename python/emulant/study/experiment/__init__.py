@@ -1,0 +1,1 @@
+"""Experiment files: TOML that names a simulator, a strategy and a budget."""

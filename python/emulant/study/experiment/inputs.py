@@ -1,0 +1,99 @@
+"""The space of an experiment file, and the tables that it names."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from emulant.data.arrays import is_number
+from emulant.data.space import Fixed, Input, Integer, Real, Space
+from emulant.data.tables import Table, read_table
+from emulant.errors import InputError, unknown_name
+from emulant.study.execution.functions import NamedFunction, check_call
+from emulant.study.experiment.mistakes import at_key, validated
+from emulant.study.experiment.schema import ExperimentFile, InputTable, TableFile
+from emulant.study.tables import columns_of
+
+
+def space_of(file: ExperimentFile, here: Path, simulators: Mapping[str, Any]) -> Space:
+    """The file's space. Inputs that the simulator declares need be listed only to be changed."""
+    inputs = dict(simulators)
+    for name, given in file.inputs.items():
+        if simulators and name not in simulators:
+            with at_key(f"inputs.{name}"):
+                raise unknown_name("input of this simulator", name, simulators)
+        inputs[name] = _input(name, given)
+    if not inputs:
+        raise InputError("inputs: Name at least one under [inputs], as in rate = [0.1, 2.0].")
+    feasible = None
+    if file.space.feasible is not None:
+        with at_key("space.feasible"):
+            feasible = NamedFunction(file.space.feasible, here, {})
+            check_call(feasible, file.space.feasible, ("inputs",))
+            feasible = _Reported(feasible)
+    if file.space.candidates is None:
+        return Space(inputs, feasible=feasible)
+    with opened(file.space.candidates, here, "space.candidates") as table:
+        return Space(inputs, candidates=columns_of(table, Space(inputs)), feasible=feasible)
+
+
+@contextlib.contextmanager
+def opened(spec: TableFile, here: Path, key: str) -> Iterator[Table]:
+    """The table under `key`; errors in using it name that key."""
+    with at_key(key):
+        if spec.table is None:
+            raise InputError('Name its file, as in table = "runs.csv".')
+        try:
+            yield read_table(here / spec.table, spec.options())
+        except InputError as error:
+            if " --" not in str(error):
+                raise
+            raise InputError(
+                f"{error} In this file a flag is a key beside `table`: --drop-missing is "
+                "drop_missing = true."
+            ) from error
+
+
+class _Reported:
+    """A feasibility function whose errors become messages."""
+
+    def __init__(self, function: NamedFunction) -> None:
+        self._function = function
+
+    def __call__(self, inputs: dict[str, float]) -> bool:
+        try:
+            return bool(self._function(inputs))
+        except Exception as error:
+            raise InputError(f"{self._function.reference} raised {error!r} on {inputs}.") from error
+
+
+def _input(name: str, given: Any) -> Input:
+    if isinstance(given, dict):
+        table = validated(InputTable, given, "inputs", name)
+        with at_key(f"inputs.{name}"):
+            return _long_input(table)
+    with at_key(f"inputs.{name}"):
+        if is_number(given):
+            return Fixed(given)
+        if isinstance(given, list) and len(given) == 2:
+            return Real(*given)
+        raise InputError(
+            "An input is [low, high], a number, or a table such as "
+            f'{{ low = 1, high = 20, type = "integer" }}, not {given!r}.'
+        )
+
+
+def _long_input(table: InputTable) -> Input:
+    needs = {"real": {"low", "high"}, "integer": {"low", "high"}, "fixed": {"value"}}
+    kind = table.type or ("real" if table.value is None else "fixed")
+    if kind not in needs:
+        raise unknown_name("type", kind, needs)
+    if table.model_fields_set & {"low", "high", "value"} != needs[kind]:
+        raise InputError("Give both low and high, or for a fixed input only value.")
+    if table.log and kind != "real":
+        raise InputError(f"Only a real input can have log = true, and this one is {kind}.")
+    low: Any = table.low
+    high: Any = table.high
+    if kind == "real":
+        return Real(low, high, table.log, table.unit)
+    return Integer(low, high, table.unit) if kind == "integer" else Fixed(table.value, table.unit)

@@ -1,0 +1,148 @@
+"""Reading an experiment file, and checking all of it before any run."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from emulant import registry
+from emulant.data.arrays import Array
+from emulant.data.space import Space
+from emulant.data.text import read_text
+from emulant.design.initial import check_method
+from emulant.errors import InputError
+from emulant.interfaces import Simulator
+from emulant.study.durations import as_seconds
+from emulant.study.experiment.inputs import opened, space_of
+from emulant.study.experiment.mistakes import at_key, validated
+from emulant.study.experiment.schema import Choices, ExperimentFile
+from emulant.study.experiment.simulator import simulator_of
+from emulant.study.strategy import MODEL_PARTS, Strategy, as_horizon
+from emulant.study.tables import runs_of
+
+_MOST_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A checked experiment file, with what it names loaded."""
+
+    path: Path
+    file: ExperimentFile
+    space: Space
+    response: str
+    simulator: Any
+    identity: dict[str, Any] | None
+    earlier: tuple[Array, Array] | None
+    test: tuple[Array, Array] | None
+    strategy: dict[str, Any]
+    """Arguments for `Study`."""
+    compared: dict[str, dict[str, Any]]
+    """The same for each strategy of a comparison, by name."""
+
+    def directory(self, out: Path | None) -> Path:
+        """Where the study is kept: `out`, or where the file says, or beside the file."""
+        default = Path(self.file.directory or f"{self.path.stem}-study").expanduser()
+        return (out or self.path.parent / default).absolute()
+
+    def files_read(self) -> list[Path]:
+        """The experiment file and its tables."""
+        tables = (self.file.earlier, self.file.test, self.file.space.candidates)
+        return [
+            self.path,
+            *(self.path.parent / each.table for each in tables if each and each.table),
+        ]
+
+
+def load_experiment(path: Path, overrides: dict[str, dict[str, Any]] | None = None) -> Experiment:
+    """The experiment at `path`; `overrides` holds keys by section, and None overrides nothing."""
+    if path.is_file() and path.stat().st_size > _MOST_BYTES:
+        raise InputError(f"{path} is too large to be an experiment file. Check the path.")
+    text = read_text(path)
+    with at_key(str(path)):
+        content = _parsed(text)
+        for section, values in (overrides or {}).items():
+            given = {key: value for key, value in values.items() if value is not None}
+            if isinstance(content.setdefault(section, {}), dict):
+                content[section] |= given
+        return _resolved(path.absolute(), validated(ExperimentFile, content))
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = 'Text needs straight "quotes", and true and false are in lower case.'
+        if "\\" in text:
+            hint += " Write paths with forward slashes."
+        raise InputError(f"This is not valid TOML: {error}. {hint}") from None
+
+
+def _resolved(path: Path, file: ExperimentFile) -> Experiment:
+    here = path.parent
+    simulator, identity = None, None
+    if file.simulator is not None:
+        simulator, identity = simulator_of(file.simulator, here)
+    is_declared = isinstance(simulator, Simulator)
+    space = space_of(file, here, simulator.inputs if is_declared else {})
+    response = file.response or (simulator.response if is_declared else "y")
+    if response in space.names:
+        raise InputError(f"response: {response!r} is an input's name. Give the result another.")
+    for key, duration in (
+        ("stop.time", file.stop.time),
+        ("execution.timeout", file.execution.timeout),
+    ):
+        if duration is not None:
+            as_seconds(duration, f"{key}: It")
+    earlier = test = None
+    if file.earlier is not None:
+        with opened(file.earlier, here, "earlier") as table:
+            earlier = runs_of(table, space, response)
+    if file.test is not None and (file.test.table is None) == (file.test.sites is None):
+        raise InputError("test: Give either a table of runs, or a number of sites to simulate.")
+    if file.test is not None and file.test.table is not None:
+        with opened(file.test, here, "test") as table:
+            test = runs_of(table, space, response)
+    strategy = _arguments(file, file, "")
+    return Experiment(
+        path, file, space, response, simulator, identity, earlier, test, strategy, _compared(file)
+    )
+
+
+def _compared(file: ExperimentFile) -> dict[str, dict[str, Any]]:
+    if file.comparison is None and not file.strategies:
+        return {}
+    if not file.strategies:
+        raise InputError("strategies: A comparison needs at least one, under [[strategies]].")
+    if file.test is None:
+        raise InputError("test: A comparison needs a test set; give table or sites under [test].")
+    if file.stop.runs is None or file.stop.time is not None or file.stop.imspe is not None:
+        raise InputError("stop: Strategies are compared at equal runs, so give runs alone.")
+    compared = {}
+    for number, choices in enumerate(file.strategies, 1):
+        if choices.name in compared:
+            raise InputError(f"strategies[{number}].name: {choices.name!r} is taken; rename it.")
+        compared[choices.name] = _arguments(file, choices, f"strategies[{number}].")
+    return compared
+
+
+def _arguments(file: Choices, own: Choices, prefix: str) -> dict[str, Any]:
+    """Arguments for `Study`: the file's choices, overridden key by key."""
+    model = file.model.model_dump(exclude_unset=True) | own.model.model_dump(exclude_unset=True)
+    search = file.search.model_dump() | own.search.model_dump(exclude_unset=True)
+    initial = file.initial.model_dump() | own.initial.model_dump(exclude_unset=True)
+    with at_key(f"{prefix}initial.method"):
+        check_method(initial["method"])
+    with at_key(f"{prefix}search.criterion"):
+        registry.create("criterion", search["criterion"])
+    with at_key(f"{prefix}search.horizon"):
+        as_horizon(search["horizon"])
+    for key, value in model.items():
+        with at_key(f"{prefix}model.{key}"):
+            if key in MODEL_PARTS:
+                registry.create(key, value)
+            else:
+                Strategy.of({key: value}, "imspe", 0)
+    with at_key(f"{prefix}model"):
+        Strategy.of(model, **search)
+    return {"initial": initial.pop("sites"), **initial, **search, **model}

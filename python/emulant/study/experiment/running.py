@@ -1,0 +1,90 @@
+"""From a checked experiment to its study."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from emulant.data.arrays import Array
+from emulant.errors import InputError
+from emulant.study.driver import Progress, Stop
+from emulant.study.experiment.loading import Experiment
+from emulant.study.experiment.mistakes import at_key
+from emulant.study.runs import derive_seed
+from emulant.study.session import checked_simulator
+from emulant.study.storage.directory import COMPARISON, TEST_SET
+from emulant.study.study import Study
+
+Observer = Callable[[Progress], None]
+
+
+def check_runnable(experiment: Experiment, directory: Path) -> None:
+    """Raise InputError unless the file says all that `emulant run` needs."""
+    file = experiment.file
+    with at_key(experiment.path.name):
+        if experiment.simulator is None:
+            raise InputError(
+                "simulator: Give name, function or command under [simulator]; or make the runs "
+                "yourself, with `emulant ask` and `emulant tell`."
+            )
+        if not file.stop.model_fields_set:
+            raise InputError("stop: Say when to stop, with runs, time or imspe under [stop].")
+        with at_key("simulator"):
+            is_local = file.execution.scheduler is None
+            checked_simulator(experiment.simulator, experiment.space, is_local=is_local)
+    if not experiment.compared and (directory / COMPARISON).exists():
+        raise InputError(
+            f"{directory} holds a comparison, not one study. Choose another directory."
+        )
+
+
+def open_study(experiment: Experiment, directory: Path, **arguments: Any) -> Study:
+    """Begin or resume the study, with its earlier runs; `arguments` replace its strategy."""
+    file = experiment.file
+    own = {"seed": file.seed, "title": file.title} | (arguments or experiment.strategy)
+    study = _study(experiment, directory, own)
+    if experiment.earlier is not None and file.earlier is not None:
+        try:
+            with at_key(f"{experiment.path.name}: earlier"):
+                study.add(*experiment.earlier, source=Path(file.earlier.table or "").name)
+        except BaseException:
+            study.close()
+            raise
+    return study
+
+
+def run_study(experiment: Experiment, study: Study, progress: Observer | None) -> Stop:
+    """Drive the simulator until one of the file's limits."""
+    stop = experiment.file.stop
+    return study.run(
+        experiment.simulator,
+        stop.runs,
+        time_limit=stop.time,
+        target_imspe=stop.imspe,
+        progress=progress,
+        **experiment.file.execution.model_dump(),
+    )
+
+
+def held_out_runs(
+    experiment: Experiment, directory: Path, progress: Observer | None
+) -> tuple[Array, Array] | None:
+    """The test set. A simulated one is a study of its own, so its runs too are made only once."""
+    file = experiment.file
+    if file.test is None or file.test.sites is None:
+        return experiment.test
+    design = {"initial": file.test.sites, "replicates": file.test.replicates, "method": "sobol"}
+    others = {"seed": derive_seed(file.seed, "test"), "title": "Test set", "noise": "constant"}
+    with _study(experiment, directory / TEST_SET, design | others) as study:
+        budget = file.test.sites * file.test.replicates
+        study.run(experiment.simulator, budget, progress=progress, **file.execution.model_dump())
+        return study.X, study.y
+
+
+def _study(experiment: Experiment, directory: Path, arguments: dict[str, Any]) -> Study:
+    return Study(
+        experiment.space,
+        directory=directory,
+        response=experiment.response,
+        simulator_identity=experiment.identity,
+        **arguments,
+    )

@@ -1,0 +1,195 @@
+"""The files of a study directory, and the lock that admits one writer."""
+
+import contextlib
+import contextvars
+import json
+import os
+import socket
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from emulant.data.files import sync_directory, write_atomically
+from emulant.errors import InputError
+from emulant.study.ledger import Ledger
+from emulant.study.storage.journal import Journal
+
+JOURNAL = "journal.jsonl"
+CONFIG = "config.json"
+STATE = "state.json"
+LOCK = "writer.lock"
+MODEL = "model.emulant"
+RUNS = "runs.csv"
+REPORT = "report.html"
+RUN_FOLDERS = "runs"
+TEST_SET = "test-set"
+COMPARISON = "comparison.json"
+SCORES = "scores.csv"
+
+_MOST_STATE_BYTES = 2**16
+_SECONDS_FOR_A_TURN = 120.0
+# Long enough to outlast a reader's glance at the lock.
+_patience = contextvars.ContextVar("patience", default=0.3)
+
+
+@dataclass
+class State:
+    """What the journal does not say. The directory is usable without it."""
+
+    records: int = 0
+    """The journal had at least this many records."""
+    writer: str = ""
+    """The process that is driving a simulator; empty once it has stopped."""
+    started: float = 0.0
+    runs_at_start: int = 0
+    budget: int = 0
+    time_limit: float = 0.0
+    stopped: str = ""
+    """Why it last stopped."""
+
+
+class Directory:
+    """The directory at `path`. Reading needs no lock and writes nothing."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser().absolute()
+        self.journal = Journal(self.path / JOURNAL)
+        self._lock: Any = None
+
+    @property
+    def holds_study(self) -> bool:
+        return os.path.lexists(self.journal.path)
+
+    @property
+    def is_locked(self) -> bool:
+        """Whether this object holds the lock; a forked child does not."""
+        return self._lock is not None and self._owner == os.getpid()
+
+    def read(self) -> Ledger:
+        """Replay the journal."""
+        if not self.holds_study:
+            raise InputError(
+                f"{self.path} holds no study: it has no {JOURNAL}. Give the directory that "
+                "`emulant run` printed, or that Study was given."
+            )
+        known = self.read_state().records  # first, as a writer may be adding to both
+        records = self.journal.read()
+        header = next(records)
+        line = 1
+        try:
+            ledger = Ledger(header)
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+            raise self._malformed(line, error) from None
+        for line, record in enumerate(records, 2):
+            try:
+                ledger.apply(record)
+            except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+                raise self._malformed(line, error) from None
+        # One line may be torn or deleted as corrupt. More, and runs.csv may be the only copy left.
+        if line < known - 1:
+            raise self.journal.refusal(
+                f"is truncated: it has {line} whole lines, and once had {known}",
+                f"Restore it from a backup; or copy {RUNS} somewhere safe and delete {STATE} "
+                "to go on with what remains",
+            )
+        return ledger
+
+    def prepare(self) -> None:
+        """Make the directory, unless a new study there would overwrite something."""
+        for path in own_files(self.path):
+            if os.path.lexists(path) and not self.holds_study:
+                raise InputError(
+                    f"{self.path} has no {JOURNAL}, and a new study would overwrite its "
+                    f"{path.name}. Choose another directory."
+                )
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot make the directory {self.path}: {error.strerror}. Choose another."
+            ) from error
+        sync_directory(self.path.parent)
+
+    @staticmethod
+    @contextlib.contextmanager
+    def taking_turns() -> Iterator[None]:
+        """Inside, `lock` waits for another writer, unless that one is driving a simulator."""
+        token = _patience.set(_SECONDS_FOR_A_TURN)
+        try:
+            yield
+        finally:
+            _patience.reset(token)
+
+    def lock(self) -> None:
+        """Become the one writer."""
+        patience = min(_patience.get(), 0.3) if self.is_being_driven() else _patience.get()
+        try:
+            self._lock, self._owner = self._acquire(patience), os.getpid()
+        except TimeoutError:
+            writer = self.read_state().writer or "another Study object or command"
+            raise InputError(
+                f"{self.path} is in use by {writer}, and a study has one writer at a time. "
+                "Wait for it or stop it; `emulant status` works meanwhile."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot lock {self.path}: {error.strerror}. Check that it is writable."
+            ) from error
+
+    def unlock(self) -> None:
+        """Let another writer in."""
+        if self.is_locked:
+            self._lock.release()
+        self._lock = None
+
+    def is_being_driven(self) -> bool:
+        """Whether the writer that the state names is still alive."""
+        if not self.read_state().writer:
+            return False
+        try:
+            self._acquire(0).release()
+        except OSError:
+            return True
+        return False
+
+    def read_state(self) -> State:
+        """The state file; a blank state if it is absent or damaged."""
+        try:
+            with (self.path / STATE).open("rb") as file:
+                state = State(**json.loads(file.read(_MOST_STATE_BYTES)))
+        except (OSError, RecursionError, TypeError, ValueError):
+            return State()
+        blank = vars(State())
+        is_sound = all(type(value) is type(blank[key]) for key, value in vars(state).items())
+        return state if is_sound else State()
+
+    def write_state(self, state: State) -> None:
+        """Replace the state file."""
+        self.write_json(STATE, asdict(state))
+
+    def write_json(self, name: str, content: object) -> None:
+        """Replace one of the directory's JSON files."""
+        write_atomically(self.path / name, json.dumps(content, indent=2).encode() + b"\n")
+
+    def _acquire(self, patience: float) -> Any:
+        import filelock
+
+        lock = filelock.FileLock(self.path / LOCK, thread_local=False)
+        lock.acquire(timeout=patience)
+        return lock
+
+    def _malformed(self, line: int, error: Exception) -> InputError:
+        fault = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        return self.journal.refusal(f"is corrupt at line {line}: {fault[:200]}")
+
+
+def own_files(directory: Path) -> list[Path]:
+    """The files that a study or a comparison writes in `directory`."""
+    names = (JOURNAL, RUNS, MODEL, CONFIG, STATE, REPORT, COMPARISON, SCORES)
+    return [directory / name for name in names]
+
+
+def this_process() -> str:
+    """How messages name this process to others."""
+    return f"process {os.getpid()} on {socket.gethostname()}"

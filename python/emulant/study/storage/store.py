@@ -1,0 +1,162 @@
+"""A study's ledger, kept in step with its directory if it has one."""
+
+import contextlib
+import logging
+import time
+import warnings
+from collections.abc import Callable
+
+from emulant.data.files import write_atomically
+from emulant.errors import EmulantWarning, InputError
+from emulant.model import Model
+from emulant.study.ledger import Ledger
+from emulant.study.settings import Settings
+from emulant.study.storage.directory import CONFIG, MODEL, RUNS, Directory, State
+from emulant.study.storage.journal import Record
+from emulant.study.storage.table import runs_csv
+
+logger = logging.getLogger(__name__)
+
+_SECONDS_BETWEEN_EXPORTS = 5.0
+
+
+class WriteError(InputError):
+    """A record could not be added to the journal, which is as it was."""
+
+
+class Store:
+    """Takes each record into the journal first, and into the ledger only once it is there."""
+
+    def __init__(self, ledger: Ledger, directory: Directory | None) -> None:
+        self.ledger = ledger
+        self.directory = directory
+        self.state = directory.read_state() if directory else State()
+        self.model: Callable[[], Model] | None = None
+        """Gives the model to save; None saves none."""
+        self._is_mid_commit = False
+        self._has_news = False
+        self._next_export = 0.0
+
+    @classmethod
+    def start(cls, settings: Settings, directory: Directory | None) -> "Store":
+        """Begin a study with these settings, or resume the one in `directory`."""
+        header = {"settings": settings.to_record()}
+        if directory is None:
+            return cls(Ledger(header), None)
+        directory.prepare()
+        directory.lock()
+        try:
+            if not directory.holds_study:
+                directory.journal.create(header)
+            store = cls(directory.read(), directory)
+            store._adopt(settings)
+            if not (directory.path / CONFIG).exists():
+                store.write_config({})
+        except BaseException:
+            directory.unlock()
+            raise
+        return store
+
+    def claim(self) -> None:
+        """Become the writer, and catch up with whatever was written meanwhile."""
+        directory = self.directory
+        if directory is None or (directory.is_locked and not self._is_mid_commit):
+            return
+        if not directory.is_locked:
+            directory.lock()
+            self.state = directory.read_state()
+        try:
+            if self._is_mid_commit or directory.journal.has_changed():
+                self._is_mid_commit = True
+                ledger = directory.read()
+                if ledger.settings != self.ledger.settings:
+                    raise InputError(f"{directory.path} has new settings; open the study again.")
+                self.ledger, self._is_mid_commit = ledger, False
+        except BaseException:
+            directory.unlock()
+            raise
+
+    def commit(self, record: Record, *, sync: bool = True) -> None:
+        """Journal a record and apply it. The caller has claimed the store."""
+        self._is_mid_commit = True  # stays set if Ctrl-C lands between the two steps
+        if self.directory is not None:
+            journal = self.directory.journal
+            if journal.torn:
+                logger.warning("Dropping the last line of %s: a crash cut it short.", journal.path)
+            try:
+                journal.append(record, sync=sync)
+            except OSError as error:
+                raise WriteError(
+                    f"Cannot write {journal.path}: {error.strerror or error}. The runs recorded "
+                    "so far are safe; make room or mend the disk, and go on."
+                ) from error
+        self.ledger.apply(record)
+        self._is_mid_commit, self._has_news = False, True
+
+    def write_config(self, more: Record) -> None:
+        """Show the settings, with `more` of how the study is being run."""
+        if self.directory is not None:
+            self.directory.write_json(CONFIG, self.ledger.settings.to_record() | more)
+
+    def write_state(self) -> None:
+        """Let readers see `state`."""
+        if self.directory is not None:
+            self.state.records = self.directory.journal.records
+            self.directory.write_state(self.state)
+
+    def export_if_due(self) -> None:
+        """Export now and then, so that it takes a small share of the time however fast runs are."""
+        if self._has_news and time.monotonic() >= self._next_export:
+            self.export()
+
+    def export(self, *, with_model: bool = True) -> None:
+        """Bring runs.csv and the model up to date. They can be remade, so a fault only warns."""
+        if self.directory is None or not self.directory.is_locked:
+            return
+        began = time.monotonic()
+        try:
+            self.write_state()
+            write_atomically(self.directory.path / RUNS, runs_csv(self.ledger).encode())
+        except InputError as error:
+            warnings.warn(f"{error} The journal is whole.", EmulantWarning, stacklevel=2)
+        ended = time.monotonic()
+        if with_model:
+            self._save_model(self.directory)
+        self._has_news = not with_model
+        self._next_export = time.monotonic() + max(_SECONDS_BETWEEN_EXPORTS, 50 * (ended - began))
+
+    def release(self, *, always_export: bool = False, with_model: bool = True) -> None:
+        """Export what is new, and let another writer in."""
+        if self.directory is None:
+            return
+        try:
+            if self._has_news or always_export:
+                self.export(with_model=with_model)
+        finally:
+            self.directory.unlock()
+
+    def abandon(self) -> None:
+        """As `release`, for a study that is dropped unclosed, perhaps with its directory."""
+        if self.directory is not None and not self.directory.holds_study:
+            self._has_news = False
+        with contextlib.suppress(Exception):
+            self.release()
+
+    def _save_model(self, directory: Directory) -> None:
+        if self.model is None or len(self.ledger.counts) < 2:
+            return
+        try:
+            self.model().save(directory.path / MODEL)
+        except Exception as error:
+            # Whoever needs the model meets this error in full; a run just told must not seem lost.
+            if len(self.ledger.counts) >= self.ledger.settings.initial:
+                warnings.warn(f"{MODEL} is not up to date: {error}", EmulantWarning, stacklevel=2)
+
+    def _adopt(self, wanted: Settings) -> None:
+        recorded = self.ledger.settings
+        settings, changes = recorded.revised(wanted, bool(self.ledger.results))
+        if changes:
+            self.commit({"event": "settings", "settings": settings.to_record()})
+            self.write_config({})
+            message = f"The study goes on with changed settings: {'; '.join(changes)}."
+            warnings.warn(message, EmulantWarning, stacklevel=4)

@@ -1,0 +1,280 @@
+"""The public face of a study."""
+
+import os
+import threading
+import warnings
+import weakref
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from emulant.data.arrays import Array, whole_number
+from emulant.data.space import Space
+from emulant.errors import EmulantWarning, ExhaustedError, InputError
+from emulant.model import Model
+from emulant.report.records import Failure, History
+from emulant.study import session
+from emulant.study.course import Course
+from emulant.study.driver import Limits, Progress, Stop
+from emulant.study.earlier import import_record
+from emulant.study.execution.attempt import Outcome
+from emulant.study.runs import Run
+from emulant.study.settings import Settings, plain
+from emulant.study.storage.directory import REPORT, Directory
+from emulant.study.storage.store import Store
+from emulant.study.strategy import Strategy
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+
+class Study:
+    """A growing set of runs over `space`, each chosen in the light of those before.
+
+    It begins with `initial` sites (five an input, and at least ten) spread by `method`, each run
+    `replicates` times. `model_options` are those of `fit`. With a `directory`, each result is on
+    disk before `tell` returns, and the same call resumes the study; `simulator_identity`, any plain
+    data, is then recorded and must stay the same.
+    """
+
+    def __init__(
+        self,
+        space: Any,
+        *,
+        criterion: Any = "imspe",
+        horizon: Any = "adapt",
+        initial: int | None = None,
+        replicates: int = 1,
+        method: str = "maximin",
+        directory: str | os.PathLike[str] | None = None,
+        seed: int = 0,
+        response: str = "y",
+        title: str = "",
+        simulator_identity: Mapping[str, Any] | None = None,
+        threads: int | None = None,
+        **model_options: Any,
+    ) -> None:
+        space = Space.of(space)
+        strategy = Strategy.of(model_options, criterion, horizon)
+        free = int((space.high > space.low).sum())
+        if not free:
+            raise InputError("Every input is fixed, so there is nothing to study. Let one vary.")
+        settings = Settings(
+            title=title,
+            inputs=plain(space.describe()),
+            candidates=plain(space.candidates),
+            has_feasible=space.feasible is not None,
+            response=response,
+            simulator=plain(simulator_identity and dict(simulator_identity)),
+            seed=seed,
+            initial=max(10, 5 * free) if initial is None else initial,
+            method=method,
+            replicates=replicates,
+            **strategy.describe(),
+        )
+        threads = None if threads is None else whole_number(threads, "threads", 1)
+        store = Store.start(settings, None if directory is None else Directory(directory))
+        self._begin(Course(store, space, strategy, threads))
+
+    @classmethod
+    def open(cls, directory: str | os.PathLike[str]) -> Self:
+        """The study in `directory`, with its recorded settings. Reading it disturbs no writer."""
+        place = Directory(directory)
+        ledger = place.read()
+        study = cls.__new__(cls)
+        study._begin(Course(Store(ledger, place), ledger.settings.space(), None, None))
+        return study
+
+    def _begin(self, course: Course) -> None:
+        self._course = course
+        self._lock = threading.RLock()
+        course.store.model = course.model
+        if course.store.directory is not None:
+            weakref.finalize(self, course.store.abandon)
+
+    def ask(self, count: int = 1) -> list[Run]:
+        """The next runs to make, counting pending ones as made; fewer if the space runs out."""
+        count = whole_number(count, "The number of runs", 1)
+        runs: list[Run] = []
+        with self._lock:
+            self._course.store.claim()
+            try:
+                while len(runs) < count:
+                    runs.append(self._course.ask(sync=True))
+            except ExhaustedError:
+                if not runs:
+                    raise
+        return runs
+
+    def tell(self, run: Run | int, value: float) -> None:
+        """Record a run's result; NaN or infinity is a failure. Telling it again changes nothing."""
+        self.tell_all([(run, value)])
+
+    def tell_all(self, results: Iterable[tuple[Run | int, float]]) -> None:
+        """As `tell` for each run and result; if one is refused, none is recorded."""
+        self._settle([(run, Outcome.told(value)) for run, value in results])
+
+    def fail(self, run: Run | int, cause: str = "reported as failed") -> None:
+        """Record that a run gave no result. The search then keeps away from its site."""
+        self._settle([(run, Outcome.failure(str(cause).strip()))])
+
+    def add(self, X: Any, y: Any, *, source: str | None = None) -> int:
+        """Import runs made earlier, and return how many were new.
+
+        Runs that the same `source` gave before are passed over; without a source, so is exactly the
+        same data. A script can therefore be started again without counting its table twice.
+        """
+        with self._lock:
+            store = self._course.store
+            store.claim()
+            record = import_record(store.ledger, self.space, X, y, source)
+            if record["y"]:
+                store.commit(record)
+                store.export_if_due()
+            elif source is None and record["source"] in store.ledger.imported:
+                message = "These runs were added before. Name a source to tell such runs apart."
+                warnings.warn(message, EmulantWarning, stacklevel=2)
+        return len(record["y"])
+
+    def run(
+        self,
+        simulator: Any,
+        budget: int | None = None,
+        *,
+        time_limit: float | str | None = None,
+        target_imspe: float | None = None,
+        workers: int | None = None,
+        executor: "Executor | None" = None,
+        scheduler: str | None = None,
+        timeout: float | str | None = None,
+        retries: int = 0,
+        failures_in_a_row: int = 10,
+        progress: Callable[[Progress], None] | None = None,
+    ) -> Stop:
+        """Drive `simulator(inputs, rng)` until the study holds `budget` results, or another limit.
+
+        Pending runs are made first. Runs are made in this process, in `workers` processes, on an
+        `executor`, or on the Dask `scheduler` at that address. Returns why it stopped.
+        """
+        limits = Limits.of(budget, time_limit, target_imspe, timeout, retries, failures_in_a_row)
+        where = {"workers": workers, "executor": executor, "scheduler": scheduler}
+        with self._lock:
+            return session.drive(self._course, simulator, limits, progress, **where)
+
+    def report(self, path: str | os.PathLike[str] | None = None, *, test: Any = None) -> Path:
+        """Write the HTML report, by default into the directory; `test` is held-out (X, y)."""
+        from emulant.report import write_report
+
+        if path is None and self.directory is None:
+            raise InputError("This study has no directory, so give the report a path.")
+        target = Path(path) if path is not None else Path(self.directory or "") / REPORT
+        ledger = self._course.ledger
+        try:
+            model = self.model if len(ledger.counts) > 1 else None
+        except InputError:
+            if len(ledger.counts) >= ledger.settings.initial:
+                raise
+            model = None  # too few sites as yet for the trend or noise model
+        write_report(
+            target,
+            model,
+            title=ledger.settings.title or f"Study of {self.response}",
+            history=self.history,
+            failures=self.failures,
+            criterion=self.criterion,
+            scores=model.evaluate(*test) if model is not None and test is not None else None,
+        )
+        return target
+
+    def close(self) -> None:
+        """Bring the directory's files up to date, and let another writer in."""
+        with self._lock:
+            self._course.store.release()
+
+    @property
+    def space(self) -> Space:
+        return self._course.space
+
+    @property
+    def response(self) -> str:
+        """The name of the simulator's output."""
+        return self._course.ledger.settings.response
+
+    @property
+    def directory(self) -> Path | None:
+        place = self._course.store.directory
+        return None if place is None else place.path
+
+    @property
+    def X(self) -> Array:
+        """The inputs of the runs that have results, in the order told."""
+        return self._course.ledger.data()[0]
+
+    @property
+    def y(self) -> Array:
+        """Their results."""
+        return self._course.ledger.data()[1]
+
+    @property
+    def model(self) -> Model:
+        """The emulator of all results so far."""
+        with self._lock:
+            return self._course.model()
+
+    def model_at(self, runs: int) -> Model:
+        """The emulator as it was after the first `runs` results."""
+        if whole_number(runs, "runs", 1) > len(self._course.ledger.results):
+            raise InputError(f"The study has only {len(self._course.ledger.results)} results.")
+        with self._lock:
+            return self._course.model(int(runs))
+
+    @property
+    def criterion(self) -> Any:
+        """The part that chooses the runs."""
+        return self._course.strategy.criterion
+
+    @property
+    def pending(self) -> list[Run]:
+        """Runs that were asked for, now or before a restart, and have not been told."""
+        return self._course.pending()
+
+    @property
+    def failures(self) -> list[Failure]:
+        """Runs that gave no result, with their causes."""
+        return [
+            Failure(entry.id, self._course.run_of(entry).inputs, entry.cause, entry.failed_attempts)
+            for entry in self._course.ledger.entries.values()
+            if entry.has_failed
+        ]
+
+    @property
+    def history(self) -> History:
+        """The criterion's value and the horizon at each choice."""
+        choices = self._course.ledger.choices
+        return History(
+            runs=[choice.runs for choice in choices],
+            values=[choice.value for choice in choices],
+            horizons=[choice.horizon for choice in choices],
+            is_replicate=[choice.is_replicate for choice in choices],
+            stop_reason=self._course.store.state.stopped,
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        ledger = self._course.ledger
+        return (
+            f"<Study of {self.response} over {', '.join(self.space.names)}: "
+            f"{len(ledger.results)} runs at {len(ledger.counts)} sites, "
+            f"{len(ledger.pending)} pending, {len(self.failures)} failed>"
+        )
+
+    def _settle(self, outcomes: list[tuple[Run | int, Outcome]]) -> None:
+        with self._lock:
+            self._course.store.claim()
+            self._course.record_all(outcomes)
+            self._course.store.export_if_due()

@@ -1,0 +1,86 @@
+"""Users' tables: sites, earlier runs, runs to make by hand, and their results coming back."""
+
+import math
+
+import numpy as np
+
+from emulant.data.arrays import Array
+from emulant.data.space import Space
+from emulant.data.tables import Table, format_csv
+from emulant.errors import InputError
+from emulant.study.runs import Run
+from emulant.study.storage.table import own_column
+from emulant.study.study import Study
+
+_ROUNDING = 0.005  # of an input's range: what retyping or a spreadsheet may do to a value
+
+
+def columns_of(table: Table, space: Space, *more: str) -> Array:
+    """The table's inputs, then `more` columns. A fixed input needs no column."""
+    is_given = [
+        low < high or table.find(name) is not None
+        for name, low, high in zip(space.names, space.low, space.high, strict=True)
+    ]
+    names = [name for name, given in zip(space.names, is_given, strict=True) if given]
+    found = table.numbers([*names, *more])
+    matrix = np.tile([*space.low, *np.zeros(len(more))], (len(found), 1))
+    matrix[:, [*is_given, *[True] * len(more)]] = found
+    return matrix
+
+
+def runs_of(table: Table, space: Space, response: str) -> tuple[Array, Array]:
+    """The table's inputs and results."""
+    matrix = columns_of(table, space, response)
+    space.on_scale(matrix[:, :-1])
+    return matrix[:, :-1], matrix[:, -1]
+
+
+def runs_to_make(study: Study, runs: list[Run]) -> str:
+    """CSV of these runs, with an empty column for their results."""
+    names = [_column(study, "run"), *study.space.names, _column(study, "seed"), study.response]
+    return format_csv(names, [[run.id, *run.inputs.values(), run.seed, None] for run in runs])
+
+
+def results_in(table: Table, study: Study) -> list[tuple[int, float]]:
+    """Each run's number and result, NaN for a failure. Rows still without one are passed over."""
+    run_column = _column(study, "run")
+    if table.has_header and table.find(run_column) is None:
+        raise InputError(
+            f"{table.source} has no column {run_column!r} with the numbers that `emulant ask` "
+            "gave. Add it, or give --earlier if these runs were never asked for."
+        )
+    inputs = [name for name in study.space.names if table.has_header and table.find(name)]
+    names = [run_column, study.response, *inputs]
+    rows = table.numbers(names, keep_missing=True)
+    if len(rows) != len(table):
+        raise InputError(f"{table.source} has rows that end early. Complete or remove them.")
+    written = table.texts(table.names[table.positions(names)[1]])
+    pending = {run.id: run for run in study.pending}
+    results = []
+    for line, text, (number, value, *site) in zip(table.lines, written, rows.tolist(), strict=True):
+        place = f"{table.source}, line {line}"
+        if math.isnan(value) and text.strip().lower() != "nan":
+            continue
+        if not number >= 1 or number != int(number):
+            raise InputError(f"{place}: {number:g} is not a run's number.")
+        if number in pending:
+            _check_inputs(place, study, pending[number], dict(zip(inputs, site, strict=True)))
+        results.append((int(number), value))
+    return results
+
+
+def _check_inputs(place: str, study: Study, run: Run, given: dict[str, float]) -> None:
+    space = study.space
+    for name, value in given.items():
+        column, asked = space.names.index(name), run.inputs[name]
+        low, high = space.low[column], space.high[column]
+        span = asked * np.log(high / low) if space.is_log[column] else (high - low) or abs(asked)
+        if abs(value - asked) > (0 if space.is_integer[column] else _ROUNDING * span):
+            raise InputError(
+                f"{place}: run {run.id} was asked at {name} = {asked:g}, not {value:g}. Correct "
+                "the row, or give --earlier to import runs made at other inputs."
+            )
+
+
+def _column(study: Study, name: str) -> str:
+    return own_column(name, [*study.space.names, study.response])

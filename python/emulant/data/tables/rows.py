@@ -29,10 +29,6 @@ class Row(NamedTuple):
     text: str = ""
 
 
-class QuoteError(InputError):
-    """A quotation mark that would swallow other rows."""
-
-
 def split_text(
     text: str, source: str, delimiter: str | None, skip: int
 ) -> tuple[Iterator[Row], str]:
@@ -46,7 +42,9 @@ def split_text(
     return _rows(lines, source, delimiter, skip), delimiter
 
 
-def _rows(lines: Sequence[str], source: str, delimiter: str, skip: int) -> Iterator[Row]:
+def _rows(
+    lines: Sequence[str], source: str, delimiter: str, skip: int, trial: bool = False
+) -> Iterator[Row]:
     position = skip
     while position < len(lines):
         line = lines[position]
@@ -68,7 +66,13 @@ def _rows(lines: Sequence[str], source: str, delimiter: str, skip: int) -> Itera
             cells = [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
         else:
             further = range(position, position if comment else len(lines))
-            cells, extra = _quoted_cells(line, lines, further, delimiter, source)
+            record = _quoted_cells(line, lines, further, delimiter)
+            if record is None and not (trial or comment):
+                raise InputError(
+                    f"{source}, line {number}: a quotation mark is not closed before the next "
+                    "row. Close it or remove it."
+                )
+            cells, extra = record or (line.split(delimiter), 0)
             position += extra
         cells = [cell.strip() for cell in cells]
         if any(cells):
@@ -76,27 +80,26 @@ def _rows(lines: Sequence[str], source: str, delimiter: str, skip: int) -> Itera
 
 
 def _quoted_cells(
-    line: str, lines: Sequence[str], further: range, delimiter: str, source: str
-) -> tuple[list[str], int]:
-    """The cells of a record with quotes, and how many of the `further` lines it runs over."""
+    line: str, lines: Sequence[str], further: range, delimiter: str
+) -> tuple[list[str], int] | None:
+    """A record's cells and how many `further` lines it takes, unless its quotes swallow a row."""
     record = itertools.chain([line], (" " + lines[position] for position in further))
     reader = csv.reader(record, delimiter=delimiter, skipinitialspace=True)
     try:
         cells = next(reader)
     except csv.Error:
-        cells = []
+        return None
     extra = reader.line_num - 1
-    swallowed = (lines[position].split(delimiter) for position in further[:extra])
-    numbers = sum(is_numeric(cell.strip()) for cell in cells)
-    if not cells or any(
-        len(parts) >= len(cells) and sum(is_numeric(p.strip()) for p in parts) >= max(numbers, 1)
-        for parts in swallowed
-    ):
-        raise QuoteError(
-            f"{source}, line {further.start}: a quotation mark is not closed before the next row. "
-            "Close it or remove it."
-        )
+    if extra:
+        numbers = max(_count_numbers(cells), 1)
+        joined = (line, *(lines[position] for position in further[:extra]))
+        if sum(_count_numbers(each.split(delimiter)) >= numbers for each in joined) > 1:
+            return None
     return cells, extra
+
+
+def _count_numbers(cells: Sequence[str]) -> int:
+    return sum(is_numeric(cell.strip('" ')) for cell in cells)
 
 
 def _find_delimiter(lines: Sequence[str], source: str, skip: int) -> str:
@@ -118,14 +121,8 @@ def _find_delimiter(lines: Sequence[str], source: str, skip: int) -> str:
 
 
 def _sample(lines: Sequence[str], source: str, delimiter: str, skip: int) -> list[Row]:
-    sample: list[Row] = []
-    try:
-        rows = (row for row in _rows(lines, source, delimiter, skip) if not row.is_comment)
-        for row in itertools.islice(rows, SAMPLE_ROWS):
-            sample.append(row)
-    except QuoteError:
-        pass  # it is reported when the file is read, if this delimiter is the right one
-    return sample
+    rows = _rows(lines, source, delimiter, skip, trial=True)
+    return list(itertools.islice((row for row in rows if not row.is_comment), SAMPLE_ROWS))
 
 
 def _later_numeric(rows: Sequence[Row]) -> list[Row]:
@@ -135,7 +132,7 @@ def _later_numeric(rows: Sequence[Row]) -> list[Row]:
 
 
 def _splits(data: Sequence[Row]) -> bool:
-    return sum(len(row.cells) > 1 for row in data) > len(data) / 2
+    return sum(len(row.cells) > 1 for row in data) >= max(len(data) / 2, 1)
 
 
 def _is_clean(data: Sequence[Row]) -> bool:

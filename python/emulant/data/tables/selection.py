@@ -1,7 +1,6 @@
 """Choosing the inputs and responses of a table, and taking its runs."""
 
 import fnmatch
-import os
 import re
 import warnings
 from collections.abc import Sequence
@@ -122,8 +121,9 @@ def take_wide_runs(
     if not len(rows):
         raise InputError(f"{table.source} has no value in any of the --replicates columns.")
     input_names = _distinct_names(table, inputs)
-    stem = os.path.commonprefix([table.names[each] for each in replicates]).rstrip("0123456789_-. ")
-    name = name or (stem if stem and table.has_header and stem not in input_names else "y")
+    stems = {table.names[each].rstrip("0123456789_-. ") for each in replicates}
+    shared = stems - {"", *input_names} if len(stems) == 1 and table.has_header else set()
+    name = name or next(iter(shared), "y")
     return Runs(matrix[rows, : len(inputs)], results[rows, columns, None], input_names, (name,))
 
 

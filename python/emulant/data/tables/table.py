@@ -1,5 +1,6 @@
 """A table that has been read: columns by name, as checked numbers."""
 
+import copy
 import re
 import unicodedata
 import warnings
@@ -53,17 +54,28 @@ class Table:
         options: TableOptions,
         commas_likely: bool,
     ) -> None:
-        self.source, self.columns, self.lines, self.options = source, columns, lines, options
-        self.names: Names = tuple(column.name for column in columns)
+        self.source, self.lines, self.options = source, lines, options
         self.has_header = head.header is not None
         self._is_short, self._titles = is_short, head.titles
         self._marks = DecimalMarks([column.cells for column in columns], commas_likely)
+        self._set_columns(columns)
+
+    def _set_columns(self, columns: Sequence[Column]) -> None:
+        self.columns = columns
+        self.names: Names = tuple(column.name for column in columns)
         self._by_folded: dict[str, list[int]] = {}
         for position, name in enumerate(self.names):
             self._by_folded.setdefault(folded(name), []).append(position)
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def named_as(self, other: "Table") -> "Table":
+        """This table under the names of another that is as wide."""
+        table = copy.copy(self)
+        pairs = zip(other.names, self.columns, strict=True)
+        table._set_columns([Column(name, column.cells) for name, column in pairs])
+        return table
 
     def find(self, name: str) -> str | None:
         """This table's spelling of `name`, if it has such a column."""

@@ -35,7 +35,7 @@ SAVED = {
     "semicolons": CLEAN.replace(",", ";"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "decimal commas in spaces": CLEAN.replace(",", "  ").replace(".", ","),
-    "decimal commas in quotes": 'rate,load,cost\n"0,5",3,"-1,25"\n"1,5",7,"0,001"\n"2,5",4,"1200,5"',
+    "quoted decimal commas": 'rate,load,cost\n"0,5",3,"-1,25"\n"1,5",7,"0,001"\n"2,5",4,"1200,5"',
     "thousands": CLEAN.replace("1200.5", '"1,200.5"'),
     "german thousands": CLEAN.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
     "french thousands": CLEAN.replace(",", ";").replace(".", ",").replace("1200", "1\u202f200"),

@@ -3,13 +3,19 @@
 import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
-from typer import Option
+from typer import Argument, Option
 
 from emulant.data.tables import TableOptions
 
 Command: TypeAlias = Callable[..., None]
+
+ModelFile = Annotated[Path, Argument(help="A model that fit or run saved.", metavar="MODEL")]
+CsvOut = Annotated[Path | None, Option("--out", "-o", help="Write here, not to standard output.")]
+Seed = Annotated[int, Option(help="Equal data and seed give equal results.", min=0)]
+Threads = Annotated[int | None, Option(help="Default: EMULANT_THREADS, or every core.", min=1)]
 
 
 def flag_group(parameter: str, build: Callable[..., object]) -> Callable[[Command], Command]:

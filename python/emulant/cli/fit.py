@@ -1,0 +1,113 @@
+"""`emulant fit`: from a table of runs to a model."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+import emulant
+from emulant.cli.flags import Seed, Threads, table_flags
+from emulant.cli.output import is_standard, note, refuse_overwrite
+from emulant.cli.parts import model_flags
+from emulant.cli.progress import FitProgress
+from emulant.cli.ranges import Ranges, assignments, range_flags, with_units
+from emulant.cli.runs import Columns, column_flags
+from emulant.data.arrays import Names
+from emulant.data.space import Space
+from emulant.data.tables import Table, TableOptions, read_table
+from emulant.data.tables.selection import Runs
+from emulant.errors import InputError
+
+if TYPE_CHECKING:
+    from emulant import Scores
+
+_MOST_OUTPUTS_SHOWN = 20
+
+
+@table_flags
+@model_flags
+@range_flags
+@column_flags
+def fit(
+    file: Annotated[Path, Argument(help="The runs: CSV, text or a workbook; - for a pipe.")],
+    out: Annotated[Path | None, Option("--out", "-o", help="Save the model here.")] = None,
+    test: Annotated[Path | None, Option(help="Score the model on these held-out runs.")] = None,
+    report: Annotated[Path | None, Option(help="Write an HTML report here.")] = None,
+    unit: Annotated[
+        list[str] | None, Option(help="An input's unit, for plots.", metavar="NAME=UNIT")
+    ] = None,
+    seed: Seed = 0,
+    threads: Threads = None,
+    *,
+    columns: Columns,
+    ranges: Ranges,
+    model_options: dict[str, Any],
+    table_options: TableOptions,
+) -> None:
+    """Fit an emulator to a table of runs, and print what was found."""
+    if any(path is not None and is_standard(path) for path in (out, report)):
+        raise InputError("--out and --report need the name of a file, not '-'.")
+    refuse_overwrite([out, report], [file, test])
+    table = read_table(file, table_options)
+    runs = columns.training_runs(table)
+    held = columns.test_runs(read_table(test, table_options), table, runs) if test else None
+    space = _space(table, runs, ranges, unit)
+    with FitProgress() as progress:
+        model = emulant.fit(
+            runs.X,
+            _squeezed(runs),
+            space=space,
+            input_names=runs.input_names,
+            output_names=runs.output_names,
+            seed=seed,
+            threads=threads,
+            progress=progress,
+            **model_options,
+        )
+    if out is not None:
+        model.save(out)  # before anything else can fail
+    print(repr(model))
+    scores = None
+    if held is not None:
+        scores = model.evaluate(held.X, _squeezed(held))
+        print(_describe_scores(scores, len(held.X), runs.output_names))
+    note(f"Saved the model to {out}" if out else "The model is not saved; --out FILE saves it.")
+    if report is not None:
+        from emulant.report import write_report
+
+        title = f"Emulator fitted to {Path(table.source).name}"
+        write_report(report, model, title=title, scores=scores)
+        note(f"Wrote the report to {report}")
+
+
+def _squeezed(runs: Runs) -> Any:
+    return runs.y[:, 0] if len(runs.output_names) == 1 else runs.y
+
+
+def _space(table: Table, runs: Runs, ranges: Ranges, unit: list[str] | None) -> Space | None:
+    names = runs.input_names
+    units = {column.name: column.unit for column in table.columns if column.unit}
+    units.update(assignments("--unit", unit, names, "NAME=UNIT"))
+    if ranges == Ranges() and not units:
+        return None
+    space = Space(with_units(ranges.applied_to(Space.around(runs.X, names)), units))
+    fractional = np.argwhere(space.is_integer & (np.round(runs.X) != runs.X))
+    if len(fractional):
+        row, column = fractional[0]
+        raise InputError(
+            f"--integer names {names[column]!r}, but a run has it at {runs.X[row, column]:g}."
+        )
+    return space
+
+
+def _describe_scores(scores: "Scores", count: int, outputs: Names) -> str:
+    return "\n".join(
+        [
+            f"\nOn {count:,} test runs",
+            f"  score            {scores.score:.4f}",
+            f"  rmse             {scores.rmse:.5g}",
+            f"  coverage         {scores.coverage:.3f}  (of 95% intervals)",
+            f"  interval length  {scores.interval_length:.5g}",
+        ]
+    )

@@ -1,0 +1,91 @@
+"""The flags that choose a model's parts and set their options."""
+
+import contextlib
+import tomllib
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+from emulant.cli.flags import flag_group, panel
+from emulant.errors import InputError, unknown_name
+
+_model = panel("Model ('emulant plugins' lists the parts and their options)")
+_WARP = {"auto": "auto", "true": True, "yes": True, "false": False, "no": False}
+
+
+def part(kind: str, name: str | None, settings: Sequence[str] | None) -> dict[str, Any] | None:
+    """A part as the registry takes it, from its name and its KEY=VALUE settings."""
+    if name is None:
+        if settings:
+            raise InputError(f"--{kind}-option needs --{kind} to say which {kind} it is for.")
+        return None
+    pairs = [split_setting(f"--{kind}-option", setting) for setting in settings or ()]
+    return {**{key.replace("-", "_"): _value(text) for key, text in pairs}, "name": name}
+
+
+def split_setting(flag: str, setting: str, form: str = "KEY=VALUE") -> tuple[str, str]:
+    """The two sides of KEY=VALUE."""
+    key, equals, value = setting.partition("=")
+    if not (key.strip() and equals and value.strip()):
+        raise InputError(f"{flag} takes {form}, not {setting!r}.")
+    return key.strip(), value.strip()
+
+
+def _value(text: str) -> Any:
+    """A value as in TOML; a list may go without its brackets, and a word without its quotes."""
+    with contextlib.suppress(ValueError):
+        return int(text) if text.lstrip("+-").isdigit() else float(text)
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    with contextlib.suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(f"value = {text}")["value"]
+    if "," in text:
+        return [_value(item.strip()) for item in text.strip("[]").split(",") if item.strip()]
+    return text
+
+
+def _settings_of(kind: str) -> Any:
+    return _model(f"An option of the {kind}; may be repeated.", metavar="KEY=VALUE")
+
+
+def _model_options(
+    kernel: Annotated[str | None, _model("Default: auto.", metavar="NAME")] = None,
+    kernel_option: Annotated[list[str] | None, _settings_of("kernel")] = None,
+    noise: Annotated[str | None, _model("Default: auto.", metavar="NAME")] = None,
+    noise_option: Annotated[list[str] | None, _settings_of("noise model")] = None,
+    prior: Annotated[str | None, _model("Default: jointly_robust.", metavar="NAME")] = None,
+    prior_option: Annotated[list[str] | None, _settings_of("prior")] = None,
+    optimizer: Annotated[str | None, _model("Default: multistart.", metavar="NAME")] = None,
+    optimizer_option: Annotated[list[str] | None, _settings_of("optimizer")] = None,
+    trend: Annotated[
+        str | None, _model("constant (default), zero, linear or quadratic.", metavar="NAME")
+    ] = None,
+    trend_term: Annotated[
+        list[str] | None, _model("A term such as a or a*b; may be repeated.", metavar="TERM")
+    ] = None,
+    warp: Annotated[str | None, _model("auto (default), true or false.", metavar="CHOICE")] = None,
+    process: Annotated[
+        str | None, _model("gaussian (default) or student_t.", metavar="NAME")
+    ] = None,
+    process_option: Annotated[list[str] | None, _settings_of("process")] = None,
+    likelihood: Annotated[
+        str | None, _model("restricted (default) or plain.", metavar="NAME")
+    ] = None,
+) -> dict[str, Any]:
+    if trend and trend_term:
+        raise InputError("Give --trend or --trend-term, not both.")
+    if warp is not None and warp.lower() not in _WARP:
+        raise unknown_name("--warp choice", warp, ["auto", "true", "false"])
+    chosen = {
+        "kernel": part("kernel", kernel, kernel_option),
+        "noise": part("noise", noise, noise_option),
+        "prior": part("prior", prior, prior_option),
+        "optimizer": part("optimizer", optimizer, optimizer_option),
+        "trend": trend_term or trend,
+        "warp": None if warp is None else _WARP[warp.lower()],
+        "process": part("process", process, process_option) if process_option else process,
+        "likelihood": likelihood,
+    }
+    return {key: value for key, value in chosen.items() if value is not None}
+
+
+model_flags = flag_group("model_options", _model_options)

@@ -1,0 +1,92 @@
+"""`emulant predict`: a saved model's predictions, as CSV."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+from typer import Argument, Option
+
+import emulant
+from emulant.cli.flags import CsvOut, ModelFile, table_flags
+from emulant.cli.output import emit, note, refuse_overwrite
+from emulant.data.arrays import Array
+from emulant.data.tables import TableOptions, read_table
+from emulant.data.tables.table import folded, listed
+from emulant.data.tables.writing import format_rows
+from emulant.errors import InputError
+
+if TYPE_CHECKING:
+    from emulant import Model
+
+_CELLS_AT_ONCE = 200_000
+
+
+@table_flags
+def predict(
+    model_file: ModelFile,
+    file: Annotated[Path, Argument(help="The points, with the model's inputs; - for a pipe.")],
+    out: CsvOut = None,
+    level: Annotated[float, Option(help="The probability of the interval.")] = 0.95,
+    latent: Annotated[
+        bool, Option("--latent", help="Interval for the mean, not for a new run.")
+    ] = False,
+    threshold: Annotated[
+        float | None, Option(help="Add the probability of exceeding this value.")
+    ] = None,
+    *,
+    table_options: TableOptions,
+) -> None:
+    """Predict the mean, the noise and an interval at each row of a table."""
+    if not 0 < level < 1:
+        raise InputError(f"--level is a probability between 0 and 1, such as 0.9, not {level:g}.")
+    refuse_overwrite([out], [model_file, file])
+    model = emulant.load(model_file)
+    X = read_table(file, table_options).numbers(model.input_names)
+    model.space.on_scale(X)  # refuses bad points before any row is printed
+    _note_extrapolation(model, X)
+    emit(_pieces(model, X, level, latent, threshold), out)
+
+
+def _note_extrapolation(model: "Model", X: Array) -> None:
+    low, high = model.sites.min(axis=0), model.sites.max(axis=0)
+    margin = (high - low) / 10
+    outside = (low - margin > X) | (high + margin < X)
+    if outside.any():
+        names = [name for name, far in zip(model.input_names, outside.T, strict=True) if far.any()]
+        note(
+            f"warning: {outside.any(axis=1).sum():,} point(s) lie well outside the range of the "
+            f"runs in {listed(names)}; the emulator has no evidence there."
+        )
+
+
+def _pieces(
+    model: "Model", X: Array, level: float, latent: bool, threshold: float | None
+) -> Iterator[str]:
+    """The CSV in blocks of rows, so that a pipe sees the first ones at once."""
+    step = max(1, _CELLS_AT_ONCE // (X.shape[1] + 6 * len(model.output_names)))
+    for start in range(0, len(X), step):
+        block = X[start : start + step]
+        prediction = model.predict(block)
+        lower, upper = prediction.interval(level, latent=latent)
+        results = {
+            "mean": prediction.mean,
+            "latent_variance": prediction.latent_variance,
+            "noise_variance": prediction.noise_variance,
+            "variance": prediction.variance,
+            "lower": lower,
+            "upper": upper,
+        }
+        if threshold is not None:
+            results["exceedance"] = model.exceedance(block, threshold, latent=latent)
+        if start == 0:
+            yield format_rows([[*model.input_names, *_result_names(model, list(results))]])
+        by_output = np.stack([np.reshape(each, (len(block), -1)) for each in results.values()], -1)
+        yield format_rows(np.hstack([block, by_output.reshape(len(block), -1)]).tolist())
+
+
+def _result_names(model: "Model", results: list[str]) -> list[str]:
+    clash = set(map(folded, results)) & set(map(folded, model.input_names))
+    if len(model.output_names) == 1 and not clash:
+        return results
+    return [f"{output}_{result}" for output in model.output_names for result in results]

@@ -1,0 +1,71 @@
+"""The flags that pick the runs out of a table."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from emulant.cli.flags import flag_group, panel
+from emulant.data.tables import Table
+from emulant.data.tables.selection import Runs, other_inputs, select, take_runs, take_wide_runs
+from emulant.data.tables.table import listed
+from emulant.errors import InputError
+
+_columns = panel("Columns (names, numbers, lists a,b, ranges a:d or wildcards)")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Which columns are what. Its fields are the flags."""
+
+    response: Annotated[
+        list[str] | None,
+        _columns("The result to emulate; may be several.", "--response", "-r", metavar="COLUMNS"),
+    ] = None
+    inputs: Annotated[
+        list[str] | None, _columns("Default: all the other columns.", metavar="COLUMNS")
+    ] = None
+    ignore: Annotated[
+        list[str] | None, _columns("Columns that are no inputs.", metavar="COLUMNS")
+    ] = None
+    replicates: Annotated[
+        list[str] | None,
+        _columns("In a wide table, the columns that each hold a replicate.", metavar="COLUMNS"),
+    ] = None
+
+    def training_runs(self, table: Table) -> Runs:
+        """The runs to fit."""
+        if not (self.response or self.replicates):
+            raise InputError(
+                f"Say which column of {table.source} is the result, as in --response "
+                f"{table.names[-1]!r}. Its columns are {listed(table.names, 30)}."
+            )
+        results = select(table, self.replicates or self.response or ())
+        ignored = select(table, self.ignore or ())
+        results = [position for position in results if position not in ignored] or results
+        if self.inputs:
+            inputs = [each for each in select(table, self.inputs) if each not in ignored]
+        else:
+            inputs = other_inputs(table, results, ignored)
+        if not self.replicates:
+            return take_runs(table, inputs, results)
+        if len(self.response or ()) > 1:
+            raise InputError("With --replicates, --response is the one name for all of them.")
+        return take_wide_runs(table, inputs, results, self.response[0] if self.response else None)
+
+    def test_runs(self, table: Table, training: Table, runs: Runs) -> Runs:
+        """Held-out runs, with the columns of the training runs."""
+        if not table.has_header and len(table.names) == len(training.names):
+            table = table.named_as(training)
+        elif table.has_header and not training.has_header:
+            raise InputError(
+                f"{table.source} has a header but {training.source} has none, so their columns "
+                "cannot be matched. Give both the same header."
+            )
+        if self.replicates and not table.find(runs.output_names[0]):
+            inputs = table.positions(runs.input_names)
+            return take_wide_runs(table, inputs, select(table, self.replicates))
+        positions = table.positions(runs.input_names + runs.output_names)
+        count = len(runs.input_names)
+        return take_runs(table, positions[:count], positions[count:])
+
+
+column_flags = flag_group("columns", Columns)

@@ -1,0 +1,134 @@
+"""`emulant suggest`: the next runs for a saved model, as CSV."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from typer import Option
+
+import emulant
+from emulant.cli.flags import CsvOut, ModelFile, Seed, Threads, table_flags
+from emulant.cli.output import emit, note, refuse_overwrite
+from emulant.cli.parts import part
+from emulant.cli.ranges import Ranges, range_flags
+from emulant.data.arrays import Array, Names
+from emulant.data.space import Real, Space
+from emulant.data.tables import TableOptions, format_csv, read_table
+from emulant.data.tables.header import EmptyTableError
+from emulant.data.tables.table import listed
+from emulant.errors import InputError
+
+if TYPE_CHECKING:
+    from emulant import Model
+
+
+@table_flags
+@range_flags
+def suggest(
+    model_file: ModelFile,
+    batch: Annotated[int, Option("--batch", "-n", help="How many runs.", min=1)] = 1,
+    criterion: Annotated[str, Option(help="See 'emulant plugins'.", metavar="NAME")] = "imspe",
+    criterion_option: Annotated[
+        list[str] | None, Option(help="An option of the criterion.", metavar="KEY=VALUE")
+    ] = None,
+    threshold: Annotated[float | None, Option(help="The level of a contour criterion.")] = None,
+    maximize: Annotated[bool, Option("--maximize", help="With ei, seek the maximum.")] = False,
+    horizon: Annotated[
+        str,
+        Option(
+            help="-1 never replicates; 0, 1, ... look further ahead; or adapt; or target=RATIO.",
+            metavar="H",
+        ),
+    ] = "0",
+    pending: Annotated[Path | None, Option(help="A table of runs that are under way.")] = None,
+    failed: Annotated[Path | None, Option(help="A table of sites to keep away from.")] = None,
+    candidates: Annotated[Path | None, Option(help="A table of the only sites allowed.")] = None,
+    fix: Annotated[
+        list[str] | None, Option(help="Hold an input at one value.", metavar="NAME=VALUE")
+    ] = None,
+    out: CsvOut = None,
+    seed: Seed = 0,
+    threads: Threads = None,
+    *,
+    ranges: Ranges,
+    table_options: TableOptions,
+) -> None:
+    """Choose the next runs: new sites, or replicates of old ones."""
+    refuse_overwrite([out], [model_file, pending, failed, candidates])
+    settings = [*(criterion_option or ()), *(["maximize=true"] if maximize else ())]
+    if threshold is not None:
+        settings.append(f"threshold={threshold!r}")
+    model = emulant.load(model_file)
+    names = model.input_names
+    allowed = read_table(candidates, table_options).numbers(names) if candidates else None
+    space = _space(model, ranges, fix or [], allowed)
+    chosen = emulant.suggest(
+        model,
+        criterion=part("criterion", criterion, settings),
+        horizon=_horizon(horizon),
+        batch=batch,
+        seed=seed,
+        space=space,
+        pending=_sites(pending, names, table_options),
+        failed=_sites(failed, names, table_options),
+        threads=threads,
+    )
+    _note_whole_inputs(model, space, ranges, chosen.X)
+    rows = (
+        [*space.row(x).values(), bool(is_replicate)]
+        for x, is_replicate in zip(chosen.X, chosen.is_replicate, strict=True)
+    )
+    emit(format_csv([*names, "is_replicate"], rows), out)
+    if isinstance(chosen.next_horizon, emulant.Target):
+        target = chosen.next_horizon
+        note(f"Next time give --horizon target={target.ratio:g},{target.horizon}")
+
+
+def _horizon(text: str) -> Any:
+    word, _, rest = text.strip().lower().partition("=")
+    try:
+        if word == "target":
+            ratio, _, current = rest.partition(",")
+            settings = float(ratio), int(current or 0)
+        else:
+            return "adapt" if (word, rest) == ("adapt", "") else int(text)
+    except ValueError:
+        raise InputError(
+            f"--horizon takes a whole number from -1, adapt, or target=RATIO, not {text!r}."
+        ) from None
+    return emulant.Target(*settings)
+
+
+def _sites(path: Path | None, names: Names, options: TableOptions) -> Array | None:
+    try:
+        return read_table(path, options).numbers(names) if path else None
+    except EmptyTableError:
+        return None  # a script's list of pending runs is often empty
+
+
+def _space(model: "Model", ranges: Ranges, fixed: list[str], allowed: Array | None) -> Space:
+    if allowed is None:
+        return Space(ranges.applied_to(model.space, fixed))
+    # Candidates may lie beyond the runs; the flags then say which of them to consider.
+    inputs = ranges.applied_to(model.space, fixed, reach=allowed)
+    inside = (Space(inputs).snap(allowed) == allowed).all(axis=1)
+    if not inside.any():
+        raise InputError("No candidate meets --bounds, --fix and --integer. Loosen them.")
+    if not inside.all():
+        note(
+            f"{np.sum(~inside):,} candidate(s) are not among the inputs' values, and are left out."
+        )
+    return Space(inputs, candidates=allowed[inside])
+
+
+def _note_whole_inputs(model: "Model", space: Space, ranges: Ranges, X: Array) -> None:
+    """Whole numbers so far may be chance, so they earn a hint and no rounding."""
+    spoken_of = ranges.mentioned(space.names)
+    whole = [
+        name
+        for (name, given), old, new in zip(space.inputs.items(), model.sites.T, X.T, strict=True)
+        if isinstance(given, Real) and name not in spoken_of
+        if np.all(old == np.round(old)) and np.any(new != np.round(new))
+    ]
+    if whole:
+        note(f"The runs have only whole numbers in {listed(whole)}; --integer keeps them so.")

@@ -1,0 +1,106 @@
+"""Which inputs, and which directions among them, matter."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from emulant.data.arrays import Array, Indices
+from emulant.plot.style import (
+    BLUE,
+    GREY,
+    LITERAL,
+    SKY,
+    dots,
+    label,
+    legend,
+    panels,
+    tidy,
+    whole_ticks,
+)
+from emulant.plot.view import Key, View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from emulant.model import Model
+
+_MOST_BARS = 25
+
+
+def relevance(model: Model, *, figure: Figure | None = None) -> Figure:
+    """The inputs in order of how fast the output changes along them; inert ones are grey."""
+    result = model.relevance()
+    values = np.asarray(result.values)
+    figure, axes, order = _ranking(figure, result.names, values, 0.26)
+    inert = [result.names[each] in result.inert for each in order]
+    bars = axes.barh(range(len(order)), values[order], color=[GREY if i else BLUE for i in inert])
+    words = [f"{v:.2g}" + ", inert" * i for v, i in zip(values[order], inert, strict=True)]
+    axes.bar_label(bars, words, padding=3, fontsize=8.5)
+    label(axes, "relevance: inverse lengthscale, scaled to average 1")
+    return figure
+
+
+def sobol(model: Model, *, figure: Figure | None = None) -> Figure:
+    """The share of the output's variance that is due to each input, alone and in all."""
+    from emulant.analysis import sobol_indices
+
+    return draw_sobol(sobol_indices(model), figure)
+
+
+def draw_sobol(indices: Any, figure: Figure | None = None) -> Figure:
+    """As `sobol`, from indices that are already computed."""
+    figure, axes, order = _ranking(figure, indices.names, indices.total, 0.3)
+    rows = range(len(order))
+    total = axes.barh(rows, indices.total[order], color=SKY)
+    first = axes.barh(rows, indices.first[order], color=BLUE, height=0.45)
+    axes.bar_label(total, [f"{each:.0%}" for each in indices.total[order]], padding=3, fontsize=8.5)
+    axes.xaxis.set_major_formatter("{x:.0%}")
+    axes.set_xlim(left=0)
+    label(axes, "share of the variance of the mean (Sobol index)")
+    legend(figure, [(first, "alone (first order)"), (total, "with its interactions (total)")])
+    return figure
+
+
+def active_subspace(model: Model, *, output: Key = 0, figure: Figure | None = None) -> Figure:
+    """The eigenvalues, the inputs in the leading direction, and the runs seen along it."""
+    from emulant.analysis import active_subspace as compute
+
+    view, result = View(model, output), compute(model)
+    figure, (spectrum, weights, along) = panels(figure, 3, 3.2)
+    shares = result.eigenvalues / (result.eigenvalues.sum() or 1)
+    spectrum.bar(np.arange(len(shares)) + 1, shares, color=BLUE)
+    whole_ticks(spectrum.xaxis)
+    spectrum.yaxis.set_major_formatter("{x:.0%}")
+    label(spectrum, "direction", "share of the squared gradient", "Eigenvalues")
+
+    leading = result.directions[:, 0]
+    order = _name_rows(weights, result.names, np.abs(leading), 12)
+    weights.barh(range(len(order)), leading[order], color=BLUE)
+    weights.axvline(0, color=GREY, linewidth=1)
+    label(weights, "weight", title="Leading direction")
+
+    dots(along, model.space.to_unit(model.sites) @ leading, view.of_output(model.means), color=BLUE)
+    label(along, "position along it", view.output_name, "Sites along that direction")
+    return figure
+
+
+def _ranking(
+    figure: Figure | None, names: Sequence[str], values: Array, row_height: float
+) -> tuple[Figure, Axes, Indices]:
+    figure, (axes,) = panels(figure, 1, 0.6 + row_height * min(len(names), _MOST_BARS))
+    axes.margins(x=0.12)
+    if len(names) > _MOST_BARS:
+        label(axes, title=f"The first {_MOST_BARS} of {len(names)} inputs")
+    return figure, axes, _name_rows(axes, names, values, _MOST_BARS)
+
+
+def _name_rows(axes: Axes, names: Sequence[str], values: Array, most: int) -> Indices:
+    """Put the inputs with the largest values on the vertical axis, from the top down."""
+    order = np.argsort(-values, kind="stable")[:most]
+    axes.set_yticks(range(len(order)), [tidy(names[each], 28) for each in order], **LITERAL)
+    axes.set_ylim(len(order) - 0.4, -0.6)
+    return order

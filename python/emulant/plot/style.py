@@ -1,0 +1,89 @@
+"""The look that all plots share, and text that stays text."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay distinct under colour blindness.
+BLUE, ORANGE, GREEN, PINK, AMBER, SKY = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+)
+INK, GREY = "#222222", "#8a8a8a"
+WIDTH = 9.0
+MANY_POINTS = 400
+
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""Keywords for any text that holds a user's words: a name such as cost_$ is no formula."""
+
+
+def panels(
+    figure: Figure | None, count: int, height: float, columns: int = 4, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """`count` axes in rows of `height` inches, in `figure` or a new one."""
+    rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
+    if figure is None:
+        from emulant.plot.figure import NotebookFigure
+
+        figure = NotebookFigure(figsize=(WIDTH, rows * height + 0.4), layout="constrained")
+    grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for spare in grid[count:]:
+        spare.remove()
+    for axes in grid[:count]:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[["left", "bottom"]].set_color(GREY)
+        axes.tick_params(labelsize=9, color=GREY)
+    return figure, grid[:count]
+
+
+def tidy(text: str, most: int = 44) -> str:
+    """`text` on one line, short enough for an axis and free of control characters."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def label(axes: Axes, x: str | None = None, y: str | None = None, title: str | None = None) -> None:
+    """Name the axes, word for word."""
+    if x is not None:
+        axes.set_xlabel(tidy(x, 60), **LITERAL)
+    if y is not None:
+        axes.set_ylabel(tidy(y, 60), **LITERAL)
+    if title is not None:
+        axes.set_title(tidy(title, 90), loc="left", fontsize=10.5, **LITERAL)
+
+
+def legend(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
+    """One row of keys below the panels."""
+    handles = [handle for handle, _ in entries]
+    where: Any = "outside lower center" if figure.get_constrained_layout() else "lower center"
+    # Set afterwards, since matplotlib hides labels that begin with an underscore.
+    blank = ["key"] * len(entries)
+    keys = figure.legend(handles, blank, loc=where, ncols=4, frameon=False, fontsize=9)
+    for text, (_, words) in zip(keys.get_texts(), entries, strict=True):
+        text.set(text=tidy(words), **LITERAL)
+
+
+def whole_ticks(axis: Any) -> None:
+    """Ticks at whole numbers only."""
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+
+
+def dots(axes: Axes, x: Any, y: Any, **look: Any) -> Any:
+    """A scatter that stays legible, and small as a file, with many points."""
+    many = len(x) > MANY_POINTS
+    usual = {"s": 7 if many else 16, "alpha": 0.45 if many else 0.8, "linewidths": 0}
+    colour = {} if "c" in look else {"color": INK}
+    return axes.scatter(x, y, rasterized=many, **{**usual, **colour, **look})

@@ -1,0 +1,114 @@
+"""HTML built from plain strings, which are always escaped."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import resources
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from emulant.data.files import write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Should text ever slip through as markup, the browser still runs and fetches nothing.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+class Html(str):
+    """Markup that this module made; any other string is text."""
+
+
+def tag(name: str, *children: str, **attributes: str) -> Html:
+    """An element. A trailing underscore lets an attribute be a Python keyword."""
+    pairs = "".join(f' {key.rstrip("_")}="{html.escape(text)}"' for key, text in attributes.items())
+    inner = "".join(each if isinstance(each, Html) else html.escape(each) for each in children)
+    return Html(f"<{name}{pairs}>" + ("" if name in ("img", "meta") else f"{inner}</{name}>"))
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A figure for reading: a few digits, and an exponent only where it is shorter."""
+    if not np.isfinite(value):
+        return "–"
+    if isinstance(value, int | np.integer) or 10**digits <= abs(value) + 0.5 < 1e9:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def counted(count: int, noun: str) -> str:
+    """1 run, 2 runs."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def bullets(sentences: Iterable[str], style: str = "findings") -> Html:
+    """A list, or nothing if there is nothing to say."""
+    items = [tag("li", sentence) for sentence in sentences]
+    return tag("ul", *items, class_=style) if items else Html()
+
+
+def tiles(figures: Mapping[str, str]) -> Html:
+    """A row of headline figures."""
+    cells = (tag("div", tag("dt", name), tag("dd", value)) for name, value in figures.items())
+    return tag("dl", *cells, class_="tiles")
+
+
+def table(names: Sequence[str], rows: Sequence[Sequence[str | float]], digits: int = 3) -> Html:
+    """A table, with numbers rounded and set to the right."""
+    styles = ["text" if isinstance(cell, str) else "number" for cell in rows[0]]
+
+    def line(kind: str, cells: Sequence[str | float]) -> Html:
+        texts = [cell if isinstance(cell, str) else number(cell, digits) for cell in cells]
+        return tag("tr", *(tag(kind, t, class_=s) for t, s in zip(texts, styles, strict=True)))
+
+    body = tag("tbody", *(line("td", row) for row in rows))
+    return tag("div", tag("table", tag("thead", line("th", names)), body), class_="scroll")
+
+
+def picture(figure: Figure, caption: str) -> Html:
+    """A figure inside the page. Its text is left to the browser, which has fonts for any script."""
+    import matplotlib
+
+    svg = io.BytesIO()
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "emulant", "svg.image_inline": True}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(svg, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    alternative = caption.split(". ")[0]
+    return tag("figure", tag("img", src=source, alt=alternative), tag("figcaption", caption))
+
+
+def write_page(
+    path: str | os.PathLike[str], title: str, sections: Mapping[str, Sequence[Html]]
+) -> None:
+    """Write one file that holds everything; sections without content are left out."""
+    anchors = {name: name.lower().replace(" ", "-") for name in sections if any(sections[name])}
+    style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name_="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", content=_POLICY, **{"http-equiv": "Content-Security-Policy"}),
+        tag("title", title),
+        tag("style", Html(style)),
+    )
+    links = (tag("a", name, href=f"#{anchor}") for name, anchor in anchors.items())
+    parts = (
+        tag("section", tag("h2", name), *sections[name], id=anchor)
+        for name, anchor in anchors.items()
+    )
+    body = tag(
+        "body",
+        tag("header", tag("h1", title), tag("nav", *links)),
+        tag("main", *parts),
+        tag("footer", "Made by emulant."),
+    )
+    page = "<!DOCTYPE html>\n" + tag("html", head, body, lang="en") + "\n"
+    write_atomically(path, page.encode(errors="replace"))

@@ -1,0 +1,195 @@
+"""The report of one fit or study, section by section."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from emulant import plot, registry
+from emulant.plot.sensitivity import draw_sobol
+from emulant.report import findings
+from emulant.report.charts import history_chart
+from emulant.report.evidence import Evidence
+from emulant.report.page import Html, bullets, number, picture, table, tag, tiles, write_page
+from emulant.report.records import Failure, History
+
+if TYPE_CHECKING:
+    from emulant.model import Model
+
+_MOST_ROWS = 50
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    model: Model | None,
+    *,
+    title: str = "Emulator report",
+    history: History | None = None,
+    failures: Sequence[Failure] = (),
+    criterion: Any = None,
+    scores: Any = None,
+) -> None:
+    """Write one HTML file: the findings in words, then the pictures behind them.
+
+    `criterion` is the one that chose the runs, and `scores` is a result of `model.evaluate`.
+    """
+    course = list(findings.about_study(history, failures))
+    if model is None:
+        words = bullets(["Too few runs have finished to fit an emulator.", *course])
+        write_page(path, title, {"Findings": [words], "Failures": list(_failures(failures))})
+        return
+    part = None if criterion is None else registry.create("criterion", criterion)
+    evidence = Evidence(model, part)
+    sections = {
+        "Findings": [
+            bullets([*findings.about_model(evidence, scores), *course]),
+            bullets(model.diagnostics(), "cautions"),
+            _headlines(evidence, scores, failures),
+        ],
+        "Mean and noise": _mean_and_noise(evidence),
+        "Runs and replicates": _placement(model, failures),
+        "Course of the study": _course(history, part),
+        "Calibration": _calibration(evidence),
+        "Inputs that matter": _relevance(evidence),
+        "Optimum": _optimum(evidence),
+        "Contour": _contour(evidence),
+        "Failures": _failures(failures),
+        "Model": [tag("pre", repr(model))],
+    }
+    write_page(path, title, {name: list(parts) for name, parts in sections.items()})
+
+
+def _headlines(evidence: Evidence, scores: Any, failures: Sequence[Failure]) -> Html:
+    figures = {"Runs": number(evidence.model.n_runs), "Sites": number(evidence.model.n_sites)}
+    if scores is not None:
+        figures["Test RMSE"] = number(scores.rmse)
+        figures["Test runs in 95% intervals"] = f"{scores.coverage:.1%}"
+    elif evidence.check is not None:
+        figures["Leave-one-out RMSE"] = number(np.sqrt(np.mean(evidence.check.rmse**2)))
+        figures["Sites in 95% intervals"] = f"{np.mean(evidence.check.coverage):.0%}"
+    if failures:
+        figures["Failed runs"] = number(len(failures))
+    return tiles(figures)
+
+
+def _heading(evidence: Evidence, output: int) -> Html:
+    return Html() if evidence.has_one_output else tag("h3", evidence.model.output_names[output])
+
+
+def _mean_and_noise(evidence: Evidence) -> Iterator[Html]:
+    model, inputs = evidence.model, len(evidence.view.varying)
+    if len(evidence.drawn) < len(model.output_names):
+        yield tag("p", f"The first {len(evidence.drawn)} of {len(model.output_names):,} outputs.")
+    for output in evidence.drawn:
+        yield _heading(evidence, output)
+        if inputs > 1 and (evidence.has_one_output or inputs == 2):
+            over = "both inputs. Dots are sites" if inputs == 2 else "the two most relevant inputs"
+            yield picture(plot.maps(model, output=output), f"The emulator over {over}.")
+        if evidence.has_one_output or inputs != 2:
+            where = "with the runs" if inputs == 1 else "along each input, through the centre"
+            yield picture(plot.slices(model, output=output), f"The mean and its bands, {where}.")
+    if inputs != 2 and not model.is_deterministic:
+        yield picture(
+            plot.noise(model),
+            "The noise beside the doubt about the mean. More runs lessen the doubt, not the noise.",
+        )
+
+
+def _placement(model: Model, failures: Sequence[Failure]) -> Iterator[Html]:
+    names = model.input_names
+    lost = [[f.inputs[name] for name in names] for f in failures if set(names) <= set(f.inputs)]
+    replicated = int(np.sum(model.counts > 1))
+    caption = "Where the runs went" + (", over the two most relevant inputs" * (len(names) > 2))
+    detail = f"{replicated:,} of the sites have replicates" if replicated else "None is repeated"
+    yield picture(plot.runs(model, failed=lost), f"{caption}. {detail}.")
+
+
+def _course(history: History | None, criterion: Any) -> Iterator[Html]:
+    if history is not None and len(history.runs):
+        names = (entry.name for entry in registry.entries() if entry.cls is type(criterion))
+        yield picture(
+            history_chart(history, next(names, "")),
+            "Each choice, in order. The horizon is how many runs the search looks ahead; "
+            "a longer one favours replicates.",
+        )
+
+
+def _calibration(evidence: Evidence) -> Iterator[Html]:
+    model, check = evidence.model, evidence.check
+    if check is None:
+        return
+    if not evidence.has_one_output:
+        rows = [
+            [name, rmse, "–" if np.isnan(share) else f"{share:.1%}", f"{coverage:.0%}"]
+            for name, rmse, share, coverage in zip(
+                model.output_names[:_MOST_ROWS], *check, strict=False
+            )
+        ]
+        yield table(["Output", "RMSE", "Variation explained", "In 95% intervals"], rows)
+    for output in evidence.drawn:
+        yield _heading(evidence, output)
+        yield picture(
+            plot.leave_one_out(model, output=output),
+            "The mean at each site, predicted from all the other sites. With honest intervals, "
+            "about one site in twenty lies beyond the band, and the Q-Q plot follows its line.",
+        )
+
+
+def _relevance(evidence: Evidence) -> Iterator[Html]:
+    if len(evidence.view.varying) < 2:
+        return
+    if evidence.sobol is not None:
+        yield picture(
+            draw_sobol(evidence.sobol),
+            "How much of the mean's variation each input causes, with all inputs spread evenly "
+            "over their ranges.",
+        )
+    yield picture(
+        plot.relevance(evidence.model),
+        "How quickly the emulator bends along each input. A strong but straight effect ranks low.",
+    )
+
+
+def _optimum(evidence: Evidence) -> Iterator[Html]:
+    model, best = evidence.model, evidence.optimum
+    if best is None:
+        return
+    rows = [
+        [name, value, given.unit, f"{number(low, 5)} to {number(high, 5)}"]
+        for (name, given), value, low, high in zip(
+            model.space.inputs.items(), best.x, model.space.low, model.space.high, strict=True
+        )
+    ]
+    yield table(["Input", f"At the {evidence.goal}", "", "Range"], rows, 5)
+    yield picture(
+        plot.slices(model, at=best.x),
+        f"The mean along each input, through the estimated {evidence.goal}. Where a curve is flat, "
+        "other values of that input do about as well.",
+    )
+
+
+def _contour(evidence: Evidence) -> Iterator[Html]:
+    if evidence.goal == "contour" and evidence.threshold is not None:
+        yield picture(
+            plot.exceedance(evidence.model, evidence.threshold),
+            "Which side of the threshold the mean is on. The estimated contour lies where the "
+            "probability is one half.",
+        )
+
+
+def _failures(failures: Sequence[Failure]) -> Iterator[Html]:
+    if len(failures) > _MOST_ROWS:
+        yield tag("p", f"The first {_MOST_ROWS} of {len(failures):,}.")
+    rows: list[list[str | float]] = [
+        [each.run, findings.place(each.inputs), each.attempts, _shortened(each.cause.strip())]
+        for each in failures[:_MOST_ROWS]
+    ]
+    if rows:
+        yield table(["Run", "Inputs", "Attempts", "Cause"], rows)
+
+
+def _shortened(cause: str) -> str:
+    return cause if len(cause) <= 600 else f"{cause[:200]} … {cause[-400:]}"

@@ -168,7 +168,7 @@ class Driver:
         if limits.target_imspe is None or self._waiting:
             return None
         # A model of a few sites can be sure of itself by accident.
-        is_trusted = is_past_plan(ledger) and len(ledger.counts) >= ledger.settings.initial
+        is_trusted = is_past_plan(ledger) and len(ledger.results) >= ledger.settings.initial
         if is_trusted and self._course.model().imspe() <= limits.target_imspe:
             return Stop.IMSPE
         return None

@@ -166,6 +166,8 @@ class Ledger:
             raise ValueError("the inputs change")
         if settings.horizon != self.settings.horizon:
             self.next_horizon = None
+        if settings.simulator != self.settings.simulator and not self.results:
+            self._excuse(list(self.failed))
         self.settings = settings
 
     def _site(self, values: Any) -> Site:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from emulant.study.driver import seconds_left
-from emulant.study.storage.directory import Directory
+from emulant.study.storage.directory import DIED, Directory
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def read_status(path: Path) -> Status:
         seconds, made = time.time() - state.started, runs - state.runs_at_start
         left = seconds_left(seconds, made, remaining, state.time_limit or None)
     elif state.writer:
-        sentence = "Its process ended without warning. Run it again to resume."
+        sentence = DIED
     else:
         sentence = state.stopped or "It is waiting to be asked, told or run."
     failed = [entry for entry in ledger.entries.values() if entry.has_failed]

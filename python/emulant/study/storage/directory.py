@@ -6,7 +6,7 @@ import json
 import os
 import socket
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,8 @@ RUN_FOLDERS = "runs"
 TEST_SET = "test-set"
 COMPARISON = "comparison.json"
 SCORES = "scores.csv"
+
+DIED = "Its process ended without warning. Run it again to resume."
 
 _MOST_STATE_BYTES = 2**16
 _SECONDS_FOR_A_TURN = 120.0
@@ -98,7 +100,7 @@ class Directory:
     def prepare(self) -> None:
         """Make the directory, unless a new study there would overwrite something."""
         for path in own_files(self.path):
-            if os.path.lexists(path) and not self.holds_study:
+            if not self.holds_study:
                 raise InputError(
                     f"{self.path} has no {JOURNAL}, and a new study would overwrite its "
                     f"{path.name}. Choose another directory."
@@ -164,6 +166,11 @@ class Directory:
         is_sound = all(type(value) is type(blank[key]) for key, value in vars(state).items())
         return state if is_sound else State()
 
+    def inherit_state(self) -> State:
+        """The state as a new writer finds it: any writer that it still names has died."""
+        state = self.read_state()
+        return replace(state, writer="", stopped=DIED) if state.writer else state
+
     def write_state(self, state: State) -> None:
         """Replace the state file."""
         self.write_json(STATE, asdict(state))
@@ -185,9 +192,9 @@ class Directory:
 
 
 def own_files(directory: Path) -> list[Path]:
-    """The files that a study or a comparison writes in `directory`."""
+    """The files in `directory` that a study or a comparison would write over."""
     names = (JOURNAL, RUNS, MODEL, CONFIG, STATE, REPORT, COMPARISON, SCORES)
-    return [directory / name for name in names]
+    return [directory / name for name in names if os.path.lexists(directory / name)]
 
 
 def this_process() -> str:

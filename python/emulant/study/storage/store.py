@@ -49,6 +49,7 @@ class Store:
             if not directory.holds_study:
                 directory.journal.create(header)
             store = cls(directory.read(), directory)
+            store.state = directory.inherit_state()
             store._adopt(settings)
             if not (directory.path / CONFIG).exists():
                 store.write_config({})
@@ -64,7 +65,7 @@ class Store:
             return
         if not directory.is_locked:
             directory.lock()
-            self.state = directory.read_state()
+            self.state = directory.inherit_state()
         try:
             if self._is_mid_commit or directory.journal.has_changed():
                 self._is_mid_commit = True

@@ -217,14 +217,20 @@ def test_a_file_beyond_memory_is_refused_before_it_is_read(tmp_path):
         read_table(path)
 
 
-def test_faults_far_down_a_long_file_keep_their_line():
-    rows = [f"{row},{row / 8}" for row in range(7000)]
-    assert read("a,b\n" + "\n".join(rows)).numbers(["b"])[:, 0].tolist() == list(
-        np.arange(7000) / 8
-    )
-    rows[6500] = "1,oops"
-    with pytest.raises(InputError, match="line 6502, column 'b'"):
-        read("a,b\n" + "\n".join(rows)).numbers(["b"])
+@pytest.mark.parametrize("delimiter", [",", ";", "  "])
+def test_a_long_file_keeps_its_values_and_its_line_numbers(delimiter):
+    rows = [f"{row}{delimiter}{row / 8}" for row in range(7000)]
+
+    def numbers(**options):
+        return read("\n".join([f"a{delimiter}b", *rows]), **options).numbers(["a", "b"])
+
+    rows[2500] += "\n\n# pause"
+    assert np.array_equal(numbers(), np.arange(7000)[:, None] / [1, 8])
+    assert len(numbers(skip_footer=3)) == 6997
+    for fault in ("1.2.3", "oops", f"1{delimiter}2"):
+        rows[4500] = f"1{delimiter}{fault}"
+        with pytest.raises(InputError, match="line 4504"):
+            numbers()
 
 
 def test_written_text_is_never_a_formula_and_numbers_stay_numbers():

@@ -58,6 +58,8 @@ def to_number(cell: str, decimal: str) -> float | None:
 @functools.lru_cache(maxsize=4096)
 def is_numeric(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
+    if _FORMS["."].fullmatch(cell):
+        return True
     return to_number(cell, ".") is not None or to_number(cell, ",") is not None
 
 

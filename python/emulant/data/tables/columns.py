@@ -33,11 +33,14 @@ class DecimalMarks:
     def __init__(self, columns: Sequence[str], commas_likely: bool) -> None:
         self._columns = columns
         self._commas_likely = commas_likely
+        self._has_commas = any("," in to_ascii(column) for column in columns)
         self._proven_anywhere: set[str] | None = None
 
     def of(self, column: str) -> str | re.Match[str]:
         """The column's decimal mark or, if it is in doubt, the first cell that depends on it."""
         column = to_ascii(column)
+        if not (self._commas_likely or self._has_commas):
+            return "."
         doubtful = _DOUBTFUL.search(column)
         if not doubtful and "," not in column:
             return "."

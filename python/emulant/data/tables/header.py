@@ -11,6 +11,7 @@ from emulant.data.tables.options import WHITESPACE, TableOptions
 from emulant.data.tables.rows import Row
 from emulant.errors import InputError
 
+_PROFILE_CELLS = 20_000
 _UNIT = re.compile(r"|-|\[.*\]|\(.*\)")
 
 
@@ -73,7 +74,7 @@ def _profile(rows: Sequence[Row], source: str) -> tuple[int, list[int]]:
         )
     later = bearing[(len(bearing) - 1) // 2 :]
     width = Counter(map(len, reversed(later))).most_common(1)[0][0]
-    columns = itertools.zip_longest(*later, fillvalue="")
+    columns = itertools.zip_longest(*later[: 3 + _PROFILE_CELLS // width], fillvalue="")
     numeric = [
         position
         for position, cells in enumerate(columns)

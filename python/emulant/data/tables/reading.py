@@ -21,7 +21,7 @@ from emulant.errors import InputError
 # What pandas, R and readr call row names after reading them back as a column.
 _ROW_NAMES = re.compile(r"Unnamed: 0(\.\d+)*|\.\.\.1|row\.?names|__index_level_\d+__", re.I)
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|median|sd|std|stdev|summe|gesamt):?", re.I)
-_BLOCK_ROWS = 2000
+_BLOCK_ROWS = 500
 
 
 def read_table(path: Source, options: TableOptions | None = None) -> Table:
@@ -36,7 +36,7 @@ def parse_table(data: bytes, source: str, options: TableOptions | None = None) -
         rows, delimiter = iter(workbook_rows(data, source, options.sheet, options.skip)), ""
     else:
         text = decode(data, source, options.encoding)
-        rows, delimiter = split_text(text, source, options.delimiter, options.skip)
+        rows, delimiter = split_text(text, source, options)
     rows = _without_footer(rows, source, options.skip_footer)
     head = read_head(_take_sample(rows), source, delimiter, options)
     names = _names(head, source, delimiter, options)
@@ -125,8 +125,10 @@ def _gather(
     data = (row for row in rows if not row.is_comment and row.cells not in repeats)
     parts, lines, widths = [], [], []
     while block := list(itertools.islice(data, _BLOCK_ROWS)):
-        lines.append(np.array([row.line for row in block], np.intp))
-        widths.append(np.array([len(row.cells) for row in block], np.intp))
+        firsts, heights, sizes = np.array([(r.line, r.height, len(r.cells)) for r in block]).T
+        starts = np.cumsum(heights) - heights
+        lines.append(np.repeat(firsts - starts, heights) + np.arange(heights.sum()))
+        widths.append(np.repeat(sizes, heights))
         cells = (r.cells if len(r.cells) == width else _fitted(r, width, source) for r in block)
         parts.append(["\n".join(column) for column in zip(*cells, strict=True)])
     if not parts:
@@ -142,7 +144,7 @@ def _fitted(row: Row, width: int, source: str) -> list[str]:
             "column(s). Put quotes round any cell that holds the delimiter, such as a number with "
             "a decimal comma, or check --delimiter and --skip."
         )
-    return row.cells[:width] + [""] * (width - len(row.cells))
+    return row.cells[:width] + ["\n" * (row.height - 1)] * (width - len(row.cells))
 
 
 def _without_row_names(

@@ -7,12 +7,15 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from emulant.data.tables.cells import SPREADSHEET_ERROR, counts_rows, is_numeric, is_text
-from emulant.data.tables.options import WHITESPACE
+from emulant.data.tables.options import WHITESPACE, TableOptions
 from emulant.errors import InputError
 
 SAMPLE_ROWS = 300
 ONE_COLUMN = "\0"  # a delimiter that no text holds
 
+_STRETCH = 1000
+_PLAIN = b"0123456789+-.,eEdD"
+_TRIAL_CELLS = 60
 COMMENT = re.compile(rf" *(?:(?!{SPREADSHEET_ERROR}(?:[,;|\t]| *$| +[-\d.]))#+|%|//|!|```)")
 _RULE = re.compile(r"(?=.*(?:---|===))[-=+|: ]+$")
 _REMARK = re.compile(r"(?<=\d) +# .*")
@@ -21,32 +24,45 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 
 
 class Row(NamedTuple):
-    """One record of a file."""
+    """One record of a file, or a stretch of plain lines with a whole column in each cell."""
 
     line: int
     cells: list[str]
     is_comment: bool = False
     text: str = ""
+    height: int = 1
 
 
-def split_text(
-    text: str, source: str, delimiter: str | None, skip: int
-) -> tuple[Iterator[Row], str]:
+def split_text(text: str, source: str, options: TableOptions) -> tuple[Iterator[Row], str]:
     """The rows of `text` that are not blank, and their delimiter."""
-    lines = text.split("\n")
+    lines, delimiter, skip = text.split("\n"), options.delimiter, options.skip
     declared = _DECLARED.fullmatch(lines[0])  # Excel's way to name the delimiter
     if declared:
         delimiter, skip = delimiter or declared[1], max(skip, 1)
     if delimiter is None or delimiter == '"':
         delimiter = _find_delimiter(lines, source, skip)
-    return _rows(lines, source, delimiter, skip), delimiter
+    # The last lines stay single rows, for the footer to be found among them.
+    bulk_end = len(lines) - _STRETCH * (1 + (options.skip_footer or 0))
+    return _rows(lines, source, delimiter, skip, bulk_end), delimiter
 
 
 def _rows(
-    lines: Sequence[str], source: str, delimiter: str, skip: int, trial: bool = False
+    lines: Sequence[str],
+    source: str,
+    delimiter: str,
+    skip: int,
+    bulk_end: int = 0,
+    trial: bool = False,
 ) -> Iterator[Row]:
-    position = skip
+    position, single_rows_due = skip, 2 * SAMPLE_ROWS
     while position < len(lines):
+        if single_rows_due <= 0 and position + _STRETCH <= bulk_end:
+            columns = _plain_columns(lines[position : position + _STRETCH], delimiter)
+            if columns:
+                yield Row(position + 1, columns, height=_STRETCH)
+                position += _STRETCH
+                continue
+            single_rows_due = _STRETCH
         line = lines[position]
         position += 1
         number, comment = position, None
@@ -76,7 +92,21 @@ def _rows(
             position += extra
         cells = [cell.strip() for cell in cells]
         if any(cells):
+            single_rows_due -= comment is None
             yield Row(number, cells, comment is not None, line)
+
+
+def _plain_columns(lines: Sequence[str], delimiter: str) -> list[str] | None:
+    """The columns of lines that hold equally many bare numbers: most of any large file."""
+    mark = None if delimiter == WHITESPACE else delimiter
+    joined = delimiter.join(lines)
+    if not joined.isascii() or joined.encode().translate(None, _PLAIN + delimiter.encode()):
+        return None
+    cells = joined.split(mark)
+    width = len(lines[0].split(mark))
+    if "" in cells or "---" in joined or any(len(line.split(mark)) != width for line in lines):
+        return None
+    return ["\n".join(cells[column::width]) for column in range(width)]
 
 
 def _quoted_cells(
@@ -122,7 +152,8 @@ def _find_delimiter(lines: Sequence[str], source: str, skip: int) -> str:
 
 def _sample(lines: Sequence[str], source: str, delimiter: str, skip: int) -> list[Row]:
     rows = _rows(lines, source, delimiter, skip, trial=True)
-    return list(itertools.islice((row for row in rows if not row.is_comment), SAMPLE_ROWS))
+    sample = itertools.islice((row for row in rows if not row.is_comment), SAMPLE_ROWS)
+    return [row._replace(cells=row.cells[:_TRIAL_CELLS]) for row in sample]
 
 
 def _later_numeric(rows: Sequence[Row]) -> list[Row]:

@@ -1,0 +1,169 @@
+//! A fitted emulator, in coded units.
+
+use std::sync::Arc;
+
+use emulant_core::context::Context;
+use emulant_core::emulator::{self, Saved};
+use emulant_core::{Matrix, Result};
+use pyo3::prelude::*;
+use serde_json::json;
+
+use crate::arrays::{self, DataIn, Table, TableOut, Vector, VectorOut, table, vector};
+use crate::jobs::{self, Threads};
+
+/// Means, latent ratios and noise ratios.
+type Moments<'py> = (TableOut<'py>, VectorOut<'py>, VectorOut<'py>);
+
+#[pyclass(frozen, from_py_object, module = "emulant._core")]
+#[derive(Clone)]
+pub struct Emulator(pub Arc<emulator::Emulator>);
+
+impl From<emulator::Emulator> for Emulator {
+    fn from(emulator: emulator::Emulator) -> Self {
+        Self(Arc::new(emulator))
+    }
+}
+
+impl Emulator {
+    pub fn points(&self, points: &Table) -> PyResult<Matrix> {
+        arrays::points(points, self.0.process.data.inputs())
+    }
+
+    pub fn run<T: Send + 'static>(
+        &self,
+        py: Python,
+        threads: Threads,
+        job: impl FnOnce(&emulator::Emulator, &Context) -> Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let emulator = self.0.clone();
+        jobs::run(py, threads, move |context| job(&emulator, context))
+    }
+}
+
+#[pymethods]
+impl Emulator {
+    /// What `restore` needs, as JSON.
+    fn state(&self) -> String {
+        json!(Saved::of(&self.0)).to_string()
+    }
+
+    /// The fitted parameters and the record of the fit, as JSON.
+    fn facts(&self) -> String {
+        let (emulator, covariance) = (&self.0, self.0.process.covariance());
+        let record = emulator::Record { signals: vec![], ..emulator.record.clone() };
+        let facts = json!({
+            "record": record,
+            "lengthscales": covariance.scales.lengthscales,
+            "shape": covariance.scales.shape,
+            "warp": covariance.warp,
+            "nugget": emulator.process.system.nugget.value,
+            "dof": emulator.predictive_dof(),
+            "is_deterministic": emulator.is_deterministic(),
+            "is_constant": matches!(emulator.noise, emulant_core::noise::Surface::Constant(_)),
+        });
+        facts.to_string()
+    }
+
+    /// For each output: ν, and what turns a ratio into a predictive variance.
+    fn scales<'py>(&self, py: Python<'py>) -> (VectorOut<'py>, VectorOut<'py>) {
+        (vector(py, &self.0.record.signals), vector(py, &self.0.variance_scales()))
+    }
+
+    /// λ at the sites.
+    fn ratios<'py>(&self, py: Python<'py>) -> VectorOut<'py> {
+        let process = &self.0.process;
+        vector(py, process.ratios.as_ref().unwrap_or(&vec![0.0; process.data.size()]))
+    }
+
+    /// β, q × k.
+    fn trend<'py>(&self, py: Python<'py>) -> TableOut<'py> {
+        let process = &self.0.process;
+        table(py, &process.coefficients.pick_rows(process.data.size()..process.coefficients.rows()))
+    }
+
+    /// The log likelihood, and the number of values that it is a density of.
+    fn log_likelihood(&self, restricted: bool) -> (f64, f64) {
+        (self.0.log_likelihood(restricted), self.0.process.freedom(restricted))
+    }
+
+    fn predict<'py>(
+        &self,
+        py: Python<'py>,
+        points: Table,
+        threads: Threads,
+    ) -> PyResult<Moments<'py>> {
+        let points = self.points(&points)?;
+        let found =
+            self.run(py, threads, move |emulator, context| emulator.predict(&points, context))?;
+        Ok((table(py, &found.means), vector(py, &found.latent), vector(py, &found.noise)))
+    }
+
+    fn means<'py>(
+        &self,
+        py: Python<'py>,
+        points: Table,
+        threads: Threads,
+    ) -> PyResult<TableOut<'py>> {
+        let points = self.points(&points)?;
+        Ok(table(
+            py,
+            &self.run(py, threads, move |emulator, context| {
+                emulator.predict_means(&points, context)
+            })?,
+        ))
+    }
+
+    /// Of each output's mean, then of the latent ratio and the noise ratio.
+    fn gradients<'py>(
+        &self,
+        py: Python<'py>,
+        points: Table,
+        threads: Threads,
+    ) -> PyResult<Vec<TableOut<'py>>> {
+        let points = self.points(&points)?;
+        let found =
+            self.run(py, threads, move |emulator, context| emulator.gradients(&points, context))?;
+        Ok(found
+            .means
+            .iter()
+            .chain([&found.latent, &found.noise])
+            .map(|gradient| table(py, gradient))
+            .collect())
+    }
+
+    fn covariance<'py>(
+        &self,
+        py: Python<'py>,
+        a: Table,
+        b: Option<Table>,
+        threads: Threads,
+    ) -> PyResult<TableOut<'py>> {
+        let (a, b) = (self.points(&a)?, b.map(|b| self.points(&b)).transpose()?);
+        Ok(table(
+            py,
+            &self.run(py, threads, move |emulator, context| {
+                emulator.covariance(&a, b.as_ref(), context)
+            })?,
+        ))
+    }
+
+    fn leave_one_out<'py>(&self, py: Python<'py>, threads: Threads) -> PyResult<Moments<'py>> {
+        let found =
+            self.run(py, threads, |emulator, context| Ok(emulator.leave_one_out(context)))?;
+        Ok((table(py, &found.means), vector(py, &found.latent), vector(py, &found.noise)))
+    }
+
+    fn updated(
+        &self,
+        py: Python,
+        data: DataIn,
+        variances: Option<Vector>,
+        threads: Threads,
+    ) -> PyResult<Self> {
+        let (data, variances) =
+            (Arc::new(arrays::data(&data)?), variances.map(|all| all.as_array().to_vec()));
+        self.run(py, threads, move |emulator, context| {
+            emulator.updated(data, variances.as_deref(), context).map(Self::from)
+        })
+    }
+}

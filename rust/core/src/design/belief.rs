@@ -1,0 +1,258 @@
+//! The emulator as it would be after some planned runs, were each to return its predicted mean.
+
+use emulant_dense::dot;
+use serde::Deserialize;
+
+use super::domain::nearest;
+use crate::context::Context;
+use crate::emulator::Emulator;
+use crate::process::System;
+use crate::{Matrix, Result};
+
+/// Closer points are one site.
+pub const SAME_SITE: f64 = 1e-8;
+
+/// From coded outputs to the user's, in which criteria work.
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub struct Units {
+    pub offset: f64,
+    pub scale: f64,
+    /// The predictive variance that a ratio of 1 stands for.
+    pub variance: f64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Run {
+    Replicate(usize),
+    New(Vec<f64>),
+}
+
+#[derive(Clone)]
+pub struct Site {
+    pub count: f64,
+    pub ratio: f64,
+    /// Coded, of the first output.
+    pub mean: f64,
+    /// Latent, over ν.
+    pub variance: f64,
+    /// Whether a run could be made here: it lies in the domain and has not failed.
+    pub is_eligible: bool,
+}
+
+#[derive(Clone)]
+pub struct Belief<'a> {
+    pub emulator: &'a Emulator,
+    pub context: &'a Context,
+    pub units: Units,
+    pub system: System,
+    pub sites: Vec<Site>,
+    /// The points of the planned runs.
+    pub planned: Vec<Vec<f64>>,
+    /// α over β; α is 0 at planned sites, as they tell the mean nothing.
+    coefficients: Vec<f64>,
+}
+
+/// What the belief says of some points.
+pub struct Probe {
+    pub points: Matrix,
+    /// γ = Aφ, as columns.
+    pub weights: Matrix,
+    pub means: Vec<f64>,
+    pub variances: Vec<f64>,
+    pub ratios: Vec<f64>,
+    log_ratio_gradient: Option<Matrix>,
+    nugget: f64,
+}
+
+/// A run, and how it would move the sites.
+pub struct Step {
+    pub run: Run,
+    pub probe: Probe,
+    /// Each site's covariance with the run, over the run's standard deviation.
+    pub shifts: Vec<f64>,
+}
+
+/// The derivatives of a score in a point's mean, latent variance and noise ratio.
+#[derive(Clone, Copy, Default)]
+pub struct Partials {
+    pub mean: f64,
+    pub variance: f64,
+    pub ratio: f64,
+}
+
+impl Probe {
+    /// The variance of a run at point j.
+    pub fn total(&self, j: usize) -> f64 {
+        self.variances[j] + self.ratios[j] + self.nugget
+    }
+}
+
+impl<'a> Belief<'a> {
+    pub fn new(
+        emulator: &'a Emulator,
+        units: Units,
+        eligible: &[bool],
+        context: &'a Context,
+    ) -> Self {
+        let (process, system) = (&emulator.process, emulator.process.system.clone());
+        let precision = process.ratios.as_ref().map(|_| system.factor.precision_diagonal(context));
+        let sites = process.site_means(0).into_iter().enumerate().map(|(i, mean)| {
+            let excess = system.excess(i);
+            let variance =
+                precision.as_ref().map_or(0.0, |precision| excess * (1.0 - excess * precision[i]));
+            let ratio = process.ratios.as_ref().map_or(0.0, |ratios| ratios[i]);
+            Site {
+                count: process.data.counts[i],
+                ratio,
+                mean,
+                variance: variance.max(f64::EPSILON),
+                is_eligible: eligible[i],
+            }
+        });
+        let (sites, coefficients) = (sites.collect(), process.coefficients.col(0).to_vec());
+        Self { emulator, context, units, system, sites, planned: Vec::new(), coefficients }
+    }
+
+    pub fn inputs(&self) -> usize {
+        self.system.sites().cols()
+    }
+
+    pub fn can_replicate(&self, site: usize) -> bool {
+        !self.emulator.is_deterministic() && self.sites[site].is_eligible
+    }
+
+    /// The variance of one more run at a site.
+    pub fn total(&self, site: usize) -> f64 {
+        self.sites[site].variance + self.sites[site].ratio + self.system.nugget.value
+    }
+
+    /// The user's variance that a latent ratio of 1 stands for.
+    pub fn latent_unit(&self) -> f64 {
+        self.units.variance * self.emulator.record.widening
+    }
+
+    pub fn user_mean(&self, coded: f64) -> f64 {
+        self.units.offset + self.units.scale * coded
+    }
+
+    pub fn point_of(&self, run: &Run) -> Vec<f64> {
+        match run {
+            Run::Replicate(site) => self.system.sites().row(*site),
+            Run::New(point) => point.clone(),
+        }
+    }
+
+    /// A run at a point, which is a replicate if a site lies within `tolerance`.
+    pub fn run_at(&self, point: Vec<f64>, tolerance: f64) -> Run {
+        let (site, distance) = nearest(&self.system.sites().transposed(), &point);
+        if distance <= tolerance { Run::Replicate(site) } else { Run::New(point) }
+    }
+
+    /// Coded, from features.
+    pub fn means(&self, features: &Matrix) -> Vec<f64> {
+        (0..features.cols()).map(|j| dot(features.col(j), &self.coefficients)).collect()
+    }
+
+    pub fn probe(&self, points: Matrix, with_gradient: bool) -> Result<Probe> {
+        self.context.check()?;
+        let features = self.system.parts.features(&points)?;
+        let means = self.means(&features);
+        let (weights, variances) = self.system.weights(features);
+        let (ratios, log_ratio_gradient) = self.emulator.noise.evaluate(&points, with_gradient)?;
+        Ok(Probe {
+            points,
+            weights,
+            means,
+            variances,
+            ratios,
+            log_ratio_gradient,
+            nugget: self.system.nugget.value,
+        })
+    }
+
+    /// A score's gradient, from its partials and any further `weights` that it puts on φ.
+    pub fn chain(
+        &self,
+        probe: &Probe,
+        partials: &[Partials],
+        mut weights: Matrix,
+    ) -> Result<Matrix> {
+        for (j, by) in partials.iter().enumerate() {
+            emulant_dense::add_scaled(weights.col_mut(j), by.mean, &self.coefficients);
+            emulant_dense::add_scaled(weights.col_mut(j), -2.0 * by.variance, probe.weights.col(j));
+        }
+        let mut gradient = self.system.parts.feature_gradient(&probe.points, &weights)?;
+        if let Some(of_log) = &probe.log_ratio_gradient {
+            for (j, by) in partials.iter().enumerate() {
+                (0..self.inputs())
+                    .for_each(|l| gradient[(j, l)] += by.ratio * probe.ratios[j] * of_log[(j, l)]);
+            }
+        }
+        Ok(gradient)
+    }
+
+    pub fn step(&self, run: Run) -> Result<Step> {
+        let points = Matrix::from_rows(&[self.point_of(&run)], self.inputs());
+        let features = self.system.parts.features(&points)?;
+        let means = self.means(&features);
+        let (weights, variances) = self.system.weights(features);
+        let ratios = match run {
+            Run::Replicate(site) => vec![self.sites[site].ratio],
+            Run::New(_) => self.emulator.noise.ratios(&points)?,
+        };
+        let probe = Probe {
+            points,
+            weights,
+            means,
+            variances,
+            ratios,
+            log_ratio_gradient: None,
+            nugget: self.system.nugget.value,
+        };
+        // A site's covariance with any point is its kriging weight times K's excess there.
+        let deviation = probe.total(0).sqrt();
+        let shifts = (0..self.sites.len())
+            .map(|i| self.system.excess(i) * probe.weights[(i, 0)] / deviation)
+            .collect();
+        Ok(Step { run, probe, shifts })
+    }
+
+    /// The belief after a step, in O(n²).
+    pub fn after(&self, step: &Step) -> Result<Self> {
+        let (mut sites, mut coefficients, probe) =
+            (self.sites.clone(), self.coefficients.clone(), &step.probe);
+        for (site, shift) in sites.iter_mut().zip(&step.shifts) {
+            site.variance = (site.variance - shift * shift).max(f64::EPSILON);
+        }
+        let (mut noise, mut more) =
+            (self.system.parts.noise.clone(), Matrix::zeros(0, self.inputs()));
+        match step.run {
+            Run::Replicate(site) => {
+                sites[site].count += 1.0;
+                noise[site] = sites[site].ratio / sites[site].count;
+            }
+            Run::New(_) => {
+                let variance = (probe.variances[0] * (1.0 - probe.variances[0] / probe.total(0)))
+                    .max(f64::EPSILON);
+                coefficients.insert(sites.len(), 0.0);
+                sites.push(Site {
+                    count: 1.0,
+                    ratio: probe.ratios[0],
+                    mean: probe.means[0],
+                    variance,
+                    is_eligible: true,
+                });
+                noise.push(probe.ratios[0]);
+                more = probe.points.clone();
+            }
+        }
+        let planned = [self.planned.clone(), vec![probe.points.row(0)]].concat();
+        Ok(Self {
+            system: self.system.changed(&more, noise, self.context)?,
+            sites,
+            planned,
+            coefficients,
+            ..*self
+        })
+    }
+}

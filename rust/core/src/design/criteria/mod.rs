@@ -1,0 +1,106 @@
+//! Criteria: what a run at a point is worth.
+
+mod imspe;
+mod pointwise;
+mod reference;
+mod supplied;
+
+use std::sync::Arc;
+
+pub use imspe::Imspe;
+use serde::Deserialize;
+pub use supplied::{Score, Supplied};
+
+use self::pointwise::Pointwise;
+use super::belief::Step;
+use super::{Belief, Domain};
+use crate::{Matrix, Result, threads};
+
+/// Points are scored this many at a time, which keeps their matrices in cache.
+const BLOCK: usize = 64;
+
+pub trait Criterion: Send + Sync {
+    fn scorer(&self, belief: &Belief, domain: &Domain) -> Result<Arc<dyn Scorer>>;
+}
+
+/// Higher is better.
+pub struct Scores {
+    pub values: Vec<f64>,
+    /// m × d, if asked for.
+    pub gradient: Option<Matrix>,
+}
+
+/// A criterion, prepared for one belief.
+pub trait Scorer: Send + Sync {
+    fn score(&self, belief: &Belief, points: Matrix, with_gradient: bool) -> Result<Scores>;
+
+    /// The score of one more run at each site.
+    fn replicates(&self, belief: &Belief) -> Result<Vec<f64>>;
+
+    /// The scorer for the belief that follows `step`.
+    fn after(self: Arc<Self>, belief: &Belief, step: &Step) -> Result<Arc<dyn Scorer>>;
+
+    /// Whether scores are logarithms of a positive worth, which then cannot underflow.
+    fn is_log(&self) -> bool {
+        true
+    }
+
+    /// The criterion's conventional value for a score.
+    fn report(&self, score: f64) -> f64 {
+        if self.is_log() { score.exp() } else { score }
+    }
+
+    /// For the IMSPE, (K⁻¹WK⁻¹)_ii: how much the noise of each site's mean adds to it.
+    fn influences(&self, _: &Belief) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// Whether several threads may score at once.
+    fn is_native(&self) -> bool {
+        true
+    }
+}
+
+impl dyn Scorer {
+    /// The scores of any number of points.
+    pub fn values(&self, belief: &Belief, points: &Matrix) -> Result<Vec<f64>> {
+        let is_native =
+            self.is_native() && belief.system.parts.placed.covariance.kernel.family().is_some();
+        let blocks = threads::blocks(points.rows(), if is_native { BLOCK } else { 16 * BLOCK });
+        let scores = threads::map(blocks, is_native, |rows| {
+            Ok(self.score(belief, points.pick_rows(rows), false)?.values)
+        });
+        Ok(scores.into_iter().collect::<Result<Vec<_>>>()?.concat())
+    }
+}
+
+/// Thresholds and widths are in the user's units.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Builtin {
+    Imspe,
+    Icu {
+        threshold: f64,
+        points: usize,
+    },
+    ActiveSubspace {
+        points: usize,
+    },
+    #[serde(untagged)]
+    Pointwise(pointwise::Formula),
+}
+
+impl Criterion for Builtin {
+    fn scorer(&self, belief: &Belief, domain: &Domain) -> Result<Arc<dyn Scorer>> {
+        match self {
+            Self::Imspe => Imspe::scorer(belief, domain),
+            Self::Icu { threshold, points } => {
+                reference::contour_uncertainty(belief, domain, *threshold, *points)
+            }
+            Self::ActiveSubspace { points } => {
+                reference::subspace_variance(belief, domain, *points)
+            }
+            Self::Pointwise(formula) => Ok(Arc::new(Pointwise(*formula))),
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! Where runs may be made, and what criteria average over.
+
+use std::sync::Arc;
+
+use super::belief::SAME_SITE;
+use crate::sampling::{generator, halton, squared_distance};
+use crate::special::gauss_legendre;
+use crate::{Matrix, Result};
+
+/// A point must be this many times as far from every failure as from the nearest success.
+const FAILURE_MARGIN: f64 = 1.3;
+
+pub trait Feasible: Send + Sync {
+    fn allows(&self, points: &Matrix) -> Result<Vec<bool>>;
+}
+
+#[derive(Clone)]
+pub struct Domain {
+    pub bounds: Vec<(f64, f64)>,
+    /// The spacing of each input's grid from its lower bound, or 0 where it is continuous.
+    pub steps: Vec<f64>,
+    /// Every site that may be chosen, if they are few.
+    pub candidates: Option<Matrix>,
+    /// The points to average over, in place of the whole box.
+    pub reference: Option<Matrix>,
+    pub feasible: Option<Arc<dyn Feasible>>,
+    /// Which of the emulator's sites may be run again.
+    pub replicable: Vec<bool>,
+    /// Sites where runs failed.
+    pub failed: Matrix,
+}
+
+impl Domain {
+    /// The point of the box at these fractions of its sides.
+    pub fn spread(&self, unit: &Matrix) -> Matrix {
+        Matrix::from_fn(unit.rows(), unit.cols(), |j, l| {
+            self.bounds[l].0 + unit[(j, l)] * self.width(l)
+        })
+    }
+
+    pub fn width(&self, input: usize) -> f64 {
+        self.bounds[input].1 - self.bounds[input].0
+    }
+
+    /// The nearest points of the box and its grid.
+    pub fn snap(&self, points: &Matrix) -> Matrix {
+        Matrix::from_fn(points.rows(), points.cols(), |j, l| {
+            let ((low, high), step) = (self.bounds[l], self.steps[l]);
+            let x = points[(j, l)].max(low).min(high);
+            if step > 0.0 { low + ((x - low) / step).round() * step } else { x }
+        })
+    }
+
+    /// Which points are feasible and clear of failures, given the sites where runs succeeded.
+    pub fn allows(&self, points: &Matrix, successes: &Matrix) -> Result<Vec<bool>> {
+        let mut allowed = match &self.feasible {
+            Some(feasible) => feasible.allows(points)?,
+            None => vec![true; points.rows()],
+        };
+        if self.failed.rows() > 0 {
+            let (failures, successes) = (self.failed.transposed(), successes.transposed());
+            for (j, allowed) in allowed.iter_mut().enumerate() {
+                let point = points.row(j);
+                *allowed &=
+                    nearest(&failures, &point).1 >= FAILURE_MARGIN * nearest(&successes, &point).1;
+            }
+        }
+        Ok(allowed)
+    }
+
+    /// Whether one point lies in the domain, on its grid or among its candidates, and is allowed.
+    pub fn admits(&self, point: &[f64], successes: &Matrix) -> Result<bool> {
+        let row = Matrix::from_rows(&[point], point.len());
+        let choices = self.candidates.as_ref().map_or_else(|| self.snap(&row), Matrix::clone);
+        Ok(nearest(&choices.transposed(), point).1 <= SAME_SITE && self.allows(&row, successes)?[0])
+    }
+
+    /// About `count` points, and weights that sum to 1: the reference points if any, else a product
+    /// Gauss rule in one or two inputs and a quasi-random one in more.
+    pub fn quadrature(&self, count: usize) -> (Matrix, Vec<f64>) {
+        let evenly = |points: Matrix| {
+            let weights = vec![1.0 / points.rows() as f64; points.rows()];
+            (points, weights)
+        };
+        if let Some(reference) = &self.reference {
+            let (all, kept) = (reference.rows(), reference.rows().min(count));
+            let picked = rand::seq::index::sample(&mut generator(0), all, kept);
+            return evenly(reference.pick_rows(picked));
+        }
+        let d = self.bounds.len();
+        let open: Vec<usize> = (0..d).filter(|&l| self.width(l) > 0.0).collect();
+        if open.len() > 2 {
+            return evenly(self.spread(&halton(count, d, &mut generator(0))));
+        }
+        let rule = panels((if open.len() == 2 { count.isqrt() } else { count }).div_ceil(4));
+        let size = rule.len().pow(open.len() as u32);
+        let (mut unit, mut weights) = (Matrix::zeros(size, d), vec![1.0; size]);
+        for (place, &l) in open.iter().enumerate() {
+            for j in 0..size {
+                let (node, weight) = rule[j / rule.len().pow(place as u32) % rule.len()];
+                unit[(j, l)] = node;
+                weights[j] *= weight;
+            }
+        }
+        (self.spread(&unit), weights)
+    }
+}
+
+/// Four-point Gauss rules on equal panels of [0, 1].
+pub fn panels(count: usize) -> Vec<(f64, f64)> {
+    let (rule, width) = (gauss_legendre::<4>(), 1.0 / count as f64);
+    (0..count)
+        .flat_map(|panel| {
+            rule.map(|(node, weight)| ((panel as f64 + node) * width, weight * width))
+        })
+        .collect()
+}
+
+/// The nearest column and its distance.
+pub fn nearest(columns: &Matrix, point: &[f64]) -> (usize, f64) {
+    let distances = (0..columns.cols()).map(|i| (i, squared_distance(columns.col(i), point)));
+    let (position, square) =
+        distances.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, f64::INFINITY));
+    (position, square.sqrt())
+}

@@ -1,0 +1,89 @@
+//! Averages over a box of products of features, from which the IMSPE follows.
+
+mod gaussian;
+mod matern;
+mod nodes;
+mod product;
+mod supplied;
+
+use std::sync::{Arc, LazyLock};
+
+pub use product::closed_axis;
+
+use crate::process::System;
+use crate::special::gauss_legendre;
+use crate::{Matrix, Result};
+
+/// Averages over z, for each of m points x.
+pub struct Overlaps {
+    /// Of φ(z) k(z, x), (n + q) × m.
+    pub with_features: Matrix,
+    /// Of k(z, x)².
+    pub own: Vec<f64>,
+}
+
+pub trait Integrals: Send + Sync {
+    /// The overlaps, followed by their derivatives along each input if `with_slopes`.
+    fn overlaps(&self, points: &Matrix, with_slopes: bool) -> Result<Vec<Overlaps>>;
+
+    /// The average of h(z) h(z)ᵀ.
+    fn trend_products(&self) -> Matrix;
+
+    fn with_site(&self, point: &[f64]) -> Result<Arc<dyn Integrals>>;
+}
+
+/// The integrals for a system's kernel and trend, where there are any.
+pub fn for_system(system: &System, bounds: &[(f64, f64)]) -> Result<Option<Arc<dyn Integrals>>> {
+    let Some(monomials) = system.parts.trend.monomials() else { return Ok(None) };
+    match system.parts.placed.covariance.kernel.family() {
+        Some(_) => product::Product::over(&system.parts.placed, monomials, bounds),
+        None => supplied::Supplied::over(&system.parts.placed, monomials, bounds),
+    }
+}
+
+/// The kernel about a point, or its derivative in that point's position.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Side {
+    Value,
+    Slope,
+}
+
+/// Averages along one input, for each of m positions x, of the chosen side of k(z, x) times:
+pub struct AxisOverlaps {
+    /// the kernel about each site, n × m;
+    pub sites: Matrix,
+    /// (z − ½)ᵉ for e = 0, 1, 2;
+    pub powers: Vec<[f64; 3]>,
+    /// k(z, x) itself.
+    pub own: Vec<f64>,
+}
+
+pub trait Axis: Send + Sync {
+    fn overlaps(&self, positions: &[f64], side: Side) -> Result<AxisOverlaps>;
+
+    fn with_site(&self, position: f64) -> Result<Arc<dyn Axis>>;
+}
+
+/// Visit the nodes s and weights of a rule for the distances from 0 that [from, to] covers.
+///
+/// On panels of `width` it is exact to rounding for the kernels' one-sided moments, at any
+/// lengthscale, whereas their antiderivatives cancel for long ones. Nothing lies beyond `reach`.
+fn outward(from: f64, to: f64, reach: f64, width: f64, mut visit: impl FnMut(f64, f64)) {
+    static RULE: LazyLock<[(f64, f64); 12]> = LazyLock::new(gauss_legendre);
+    let from = from.max(0.0);
+    let length = (to - from).min(reach);
+    let panels = (length / width).ceil().max(0.0);
+    for panel in 0..panels as usize {
+        for (node, weight) in *RULE {
+            visit(from + (panel as f64 + node) * length / panels, weight * length / panels);
+        }
+    }
+}
+
+fn add_powers(powers: &mut [f64; 3], weight: f64, z: f64) {
+    let centred = z - crate::process::Monomials::CENTRE;
+    powers
+        .iter_mut()
+        .zip([1.0, centred, centred * centred])
+        .for_each(|(sum, power)| *sum += weight * power);
+}

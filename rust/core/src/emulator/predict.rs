@@ -1,0 +1,139 @@
+//! Predictions. Variances are ratios, to be multiplied by each output's variance scale.
+
+use emulant_dense::add_scaled;
+
+use super::Emulator;
+use crate::context::Context;
+use crate::{Matrix, Result, threads};
+
+/// Points are taken this many at a time, so that memory does not grow as points × n.
+const BLOCK: usize = 256;
+
+pub struct Prediction {
+    /// m × k.
+    pub means: Matrix,
+    pub latent: Vec<f64>,
+    pub noise: Vec<f64>,
+}
+
+/// Each is m × d.
+pub struct Gradients {
+    /// One for each output.
+    pub means: Vec<Matrix>,
+    pub latent: Matrix,
+    pub noise: Matrix,
+}
+
+/// Of each site's mean, from the other sites.
+pub struct LeaveOneOut {
+    pub means: Matrix,
+    pub latent: Vec<f64>,
+    /// The noise of the site's mean, λ / a, with the nugget.
+    pub noise: Vec<f64>,
+}
+
+impl Emulator {
+    /// The columns that `job` gives for each block of points, stacked. It must give `columns` of them.
+    fn in_blocks(
+        &self,
+        points: &Matrix,
+        columns: usize,
+        context: &Context,
+        job: impl Fn(&Matrix) -> Result<Vec<Matrix>> + Sync,
+    ) -> Result<Matrix> {
+        let mut all = Matrix::zeros(points.rows(), columns);
+        let is_native = self.process.covariance().kernel.family().is_some();
+        for batch in threads::blocks(points.rows(), BLOCK).chunks(64) {
+            let results = threads::map(batch.to_vec(), is_native, |rows| {
+                context.check()?;
+                job(&points.pick_rows(rows))
+            });
+            for (rows, parts) in batch.iter().zip(results) {
+                let parts = parts?;
+                let pieces = parts.iter().flat_map(|part| (0..part.cols()).map(|j| part.col(j)));
+                pieces
+                    .enumerate()
+                    .for_each(|(j, piece)| all.col_mut(j)[rows.clone()].copy_from_slice(piece));
+            }
+        }
+        Ok(all)
+    }
+
+    /// m × k, at O(n) a point.
+    pub fn predict_means(&self, points: &Matrix, context: &Context) -> Result<Matrix> {
+        self.in_blocks(points, self.process.data.outputs(), context, |block| {
+            Ok(vec![self.process.means(&self.process.system.parts.features(block)?)])
+        })
+    }
+
+    pub fn predict(&self, points: &Matrix, context: &Context) -> Result<Prediction> {
+        let (system, k) = (&self.process.system, self.process.data.outputs());
+        let all = self.in_blocks(points, k + 2, context, |block| {
+            let mut features = system.parts.features(block)?;
+            let means = self.process.means(&features);
+            let latent = Matrix::column(&system.variances(&mut features));
+            Ok(vec![means, latent, Matrix::column(&self.noise.ratios(block)?)])
+        })?;
+        let latent = all.col(k).iter().map(|variance| variance * self.record.widening).collect();
+        Ok(Prediction {
+            means: all.resized(points.rows(), k),
+            latent,
+            noise: all.col(k + 1).to_vec(),
+        })
+    }
+
+    pub fn gradients(&self, points: &Matrix, context: &Context) -> Result<Gradients> {
+        let (system, d, k) = (&self.process.system, points.cols(), self.process.data.outputs());
+        let all = self.in_blocks(points, (k + 2) * d, context, |block| {
+            let mut parts =
+                (0..k).map(|j| self.process.mean_gradient(block, j)).collect::<Result<Vec<_>>>()?;
+            let explained = system
+                .parts
+                .feature_gradient(block, &system.weights(system.parts.features(block)?).0)?;
+            let (ratios, of_log) = self.noise.evaluate(block, true)?;
+            parts.push(Matrix::from_fn(block.rows(), d, |j, l| {
+                -2.0 * self.record.widening * explained[(j, l)]
+            }));
+            parts.push(Matrix::from_fn(block.rows(), d, |j, l| {
+                of_log.as_ref().map_or(0.0, |slope| ratios[j] * slope[(j, l)])
+            }));
+            Ok(parts)
+        })?;
+        let part =
+            |position: usize| Matrix::from_fn(points.rows(), d, |j, l| all[(j, position * d + l)]);
+        Ok(Gradients { means: (0..k).map(part).collect(), latent: part(k), noise: part(k + 1) })
+    }
+
+    /// Latent covariances between two sets of points, or within one.
+    pub fn covariance(&self, a: &Matrix, b: Option<&Matrix>, context: &Context) -> Result<Matrix> {
+        let raw = self.process.system.covariance(a, b)?;
+        let mut covariance = Matrix::zeros(raw.rows(), raw.cols());
+        (0..raw.cols())
+            .for_each(|j| add_scaled(covariance.col_mut(j), self.record.widening, raw.col(j)));
+        if b.is_none() {
+            // To the last bit what `predict` says, and so never negative.
+            let variances = self.predict(a, context)?.latent;
+            variances.iter().enumerate().for_each(|(i, variance)| covariance[(i, i)] = *variance);
+        }
+        Ok(covariance)
+    }
+
+    /// In closed form, with the trend estimated anew and all other parameters held.
+    pub fn leave_one_out(&self, context: &Context) -> LeaveOneOut {
+        let (system, data) = (&self.process.system, &self.process.data);
+        let (precision, alpha) =
+            (system.factor.precision_diagonal(context), system.factor.regress(&data.means).0);
+        let noise: Vec<f64> = (0..data.size()).map(|i| system.excess(i)).collect();
+        let latent = precision
+            .iter()
+            .zip(&noise)
+            .map(|(p, noise)| (1.0 / p - noise).max(0.0) * self.record.widening);
+        LeaveOneOut {
+            means: Matrix::from_fn(data.size(), data.outputs(), |i, j| {
+                data.means[(i, j)] - alpha[(i, j)] / precision[i]
+            }),
+            latent: latent.collect(),
+            noise,
+        }
+    }
+}

@@ -1,0 +1,283 @@
+//! The negative log posterior, with its gradient and curvature.
+
+use std::sync::{Arc, Mutex};
+
+use super::curvature::average_information;
+use super::layout::Layout;
+use super::{Fitter, Parameters, Slope};
+use crate::noise::{Levels, NoiseTerm};
+use crate::optimize::{Coordinate, Detail, Evaluation, Problem, Settings, Stop};
+use crate::prior::Situation;
+use crate::process::{Assembly, Likelihood, Process, Scaling};
+use crate::{Error, Matrix, Result};
+
+/// The Gamma(2, rate) prior on degrees of freedom, which one path of a process cannot identify.
+const DOF_RATE: f64 = 0.1;
+/// The prior spread of a log parameter, for the price that evidence pays for estimating it.
+const LOG_SPREAD: f64 = 2.0;
+
+pub struct Objective {
+    fitter: Fitter,
+    noise: NoiseTerm,
+    layout: Layout,
+    trend_rows: Arc<Matrix>,
+    /// The latest point that had its curvature computed, which is usually the minimum.
+    latest: Mutex<Option<(Vec<f64>, Matrix)>>,
+}
+
+/// A fit at the end of its search.
+pub struct Estimate {
+    pub parameters: Parameters,
+    pub process: Process,
+    pub likelihood: Likelihood,
+    pub log_prior: f64,
+    /// The log posterior, less Laplace's price for the free parameters.
+    pub evidence: f64,
+    /// How many of the covariance's parameters the data, not the priors, decide.
+    pub effective_parameters: f64,
+    pub on_bounds: Vec<(usize, bool)>,
+    pub stop: Stop,
+}
+
+impl Objective {
+    pub fn new(fitter: &Fitter, noise: NoiseTerm, start: Option<&Parameters>) -> Result<Self> {
+        let (layout, trend_rows) =
+            (Layout::new(fitter, &noise, start)?, fitter.trend.at(&fitter.data.sites)?);
+        Ok(Self {
+            fitter: fitter.clone(),
+            noise,
+            layout,
+            trend_rows: Arc::new(trend_rows),
+            latest: Mutex::default(),
+        })
+    }
+
+    fn solve(&self, parameters: &Parameters) -> Result<(Process, Likelihood, Levels<'_>)> {
+        let Fitter { data, trend, options, context, .. } = &self.fitter;
+        context.count_evaluation()?;
+        let levels = self.noise.pattern.at(&parameters.pattern, &parameters.covariance)?;
+        let shift = parameters.level
+            - parameters.signal.filter(|_| self.noise.is_absolute).map_or(0.0, f64::ln);
+        let ratio = |log: &f64| (log + shift).clamp(-200.0, 200.0).exp();
+        let ratios: Option<Vec<f64>> =
+            self.noise.level.map(|_| levels.logs.iter().map(ratio).collect());
+        let assembly = Assembly {
+            placed: parameters.covariance.place(&data.sites),
+            trend: trend.clone(),
+            trend_rows: self.trend_rows.clone(),
+            noise: Assembly::noise_of(data, ratios.as_deref()),
+        };
+        let system = assembly.factor(options.conditioning.log_condition, context)?;
+        let process = Process::new(data.clone(), ratios, system);
+        let signals = parameters.signal.map(|signal| vec![signal; data.outputs()]);
+        let likelihood = Likelihood::of(
+            &process,
+            &Scaling { restricted: options.restricted, signals, dof: parameters.dof },
+        );
+        Ok((process, likelihood, levels))
+    }
+
+    /// The user's prior, and ours on the warp and the degrees of freedom where those are free.
+    fn log_prior(
+        &self,
+        parameters: &Parameters,
+        process: &Process,
+        signal: f64,
+        mut slope: Option<&mut Slope>,
+    ) -> Result<f64> {
+        let situation = Situation { process, signal, shared: self.fitter.options.shared };
+        let mut value = self.fitter.prior.log_density(&situation, slope.as_deref_mut())?;
+        let first = parameters.covariance.scales.count();
+        for (slot, strength) in (first..).zip(&parameters.covariance.warp) {
+            let precision = self.layout.place_of(slot).map_or(0.0, |_| warp_spread().powi(-2));
+            value -= 0.5 * precision * strength * strength;
+            if let Some(slope) = slope.as_deref_mut() {
+                slope.covariance[slot] -= precision * strength;
+                slope.stiffness[slot] += precision;
+            }
+        }
+        if let Some(dof) =
+            parameters.dof.filter(|_| self.layout.place_of(self.layout.level_slot() + 2).is_some())
+        {
+            value += dof.ln() - DOF_RATE * dof;
+            slope.into_iter().for_each(|slope| slope.dof += 1.0 / dof - DOF_RATE);
+        }
+        Ok(value)
+    }
+
+    fn posterior(&self, point: &[f64], detail: Detail) -> Result<Evaluation> {
+        let (parameters, context) = (self.layout.decode(point), &self.fitter.context);
+        let (process, likelihood, levels) = self.solve(&parameters)?;
+        let mut slope = Slope::zero(parameters.covariance.count(), self.fitter.data.size());
+        let wanted = (detail > Detail::Value).then_some(&mut slope);
+        let log_prior = self.log_prior(&parameters, &process, likelihood.signals[0], wanted)?;
+        if detail == Detail::Value || !(log_prior + likelihood.value).is_finite() {
+            process.system.factor.release(context);
+            let penalty = (levels.pull_back)(likelihood.value, None)?.0;
+            return Ok(Evaluation {
+                value: -(likelihood.value + log_prior + penalty),
+                ..Evaluation::default()
+            });
+        }
+        let is_cheap = self.fitter.kernel.family().is_some() && parameters.pattern.is_empty();
+        let mut curvature = None;
+        if detail == Detail::Curvature || (detail == Detail::Step && is_cheap) {
+            let information = self.information(&parameters, &process, &likelihood)?;
+            if let Ok(mut latest) = self.latest.lock() {
+                *latest = Some((point.to_vec(), information.clone()));
+            }
+            curvature = Some(self.stiffened(information, &slope));
+        }
+        likelihood.add_slope(process, &mut slope, context)?;
+        let (penalty, by_pattern) = (levels.pull_back)(likelihood.value, Some(&mut slope))?;
+        let by_level: f64 = slope.log_ratios.iter().sum();
+        let by_signal = slope.log_signal - if self.noise.is_absolute { by_level } else { 0.0 };
+        let mut by_slot = slope.covariance;
+        by_slot.extend([
+            by_level,
+            by_signal,
+            slope.dof * parameters.dof.map_or(0.0, |dof| dof - 2.0),
+        ]);
+        by_slot.extend(by_pattern);
+        let gradient = self.layout.gather(&by_slot).iter().map(|derivative| -derivative).collect();
+        Ok(Evaluation { value: -(likelihood.value + log_prior + penalty), gradient, curvature })
+    }
+
+    /// The likelihood's average information about the free coordinates.
+    fn information(
+        &self,
+        parameters: &Parameters,
+        process: &Process,
+        likelihood: &Likelihood,
+    ) -> Result<Matrix> {
+        let by_slot = average_information(
+            process,
+            likelihood,
+            parameters.signal.is_none(),
+            self.noise.is_absolute,
+        )?;
+        let (size, slots) = (self.layout.coordinates.len(), by_slot.rows());
+        let mut information = Matrix::zeros(size, size);
+        let free: Vec<_> =
+            (0..slots).filter_map(|slot| Some((slot, self.layout.place_of(slot)?))).collect();
+        for &(a, i) in &free {
+            free.iter().for_each(|&(b, j)| information[(i, j)] += by_slot[(a, b)]);
+        }
+        Ok(information)
+    }
+
+    fn stiffened(&self, mut information: Matrix, slope: &Slope) -> Matrix {
+        let outputs = self.fitter.data.outputs() as f64;
+        let by_slot =
+            [&slope.stiffness[..], &[slope.level_stiffness, slope.signal_stiffness, outputs]]
+                .concat();
+        self.layout
+            .gather(&by_slot)
+            .iter()
+            .enumerate()
+            .for_each(|(i, stiffness)| information[(i, i)] += stiffness);
+        information
+    }
+
+    pub fn conclude(&self, point: &[f64], stop: Stop) -> Result<Estimate> {
+        let parameters = self.layout.decode(point);
+        let (process, likelihood, _) = self.solve(&parameters)?;
+        let log_prior = self.log_prior(&parameters, &process, likelihood.signals[0], None)?;
+        if !likelihood.value.is_finite() {
+            return Err(Error::Singular);
+        }
+        let remembered = self.latest.lock().ok().and_then(|mut latest| latest.take());
+        let information = match remembered.filter(|(at, _)| at == point) {
+            Some((_, information)) => information,
+            None if point.is_empty() => Matrix::zeros(0, 0),
+            None => self.information(&parameters, &process, &likelihood)?,
+        };
+        let (price, effective_parameters) = self.laplace(&parameters, &information);
+        let log_prior = log_prior.max(f64::MIN / 4.0);
+        let (evidence, on_bounds) =
+            (likelihood.value + log_prior - price, self.layout.on_bounds(point));
+        Ok(Estimate {
+            parameters,
+            process,
+            likelihood,
+            log_prior,
+            evidence,
+            effective_parameters,
+            on_bounds,
+            stop,
+        })
+    }
+
+    /// With B = 1 + the information in units of prior spread: ½ log |B|, and the trace of 1 − B⁻¹
+    /// over the covariance's parameters.
+    fn laplace(&self, parameters: &Parameters, information: &Matrix) -> (f64, f64) {
+        let level = self.layout.level_slot();
+        let mut free: Vec<(usize, f64)> = (0..=level + 1)
+            .filter_map(|slot| {
+                let is_warp = (parameters.covariance.scales.count()..level).contains(&slot);
+                Some((
+                    self.layout.place_of(slot)?,
+                    if is_warp { warp_spread() } else { LOG_SPREAD },
+                ))
+            })
+            .collect();
+        free.dedup_by_key(|(place, _)| *place);
+        let size = free.len();
+        let mut matrix = Matrix::from_fn(size, size, |i, j| {
+            f64::from(i == j) + free[i].1 * free[j].1 * information[(free[i].0, free[j].0)]
+        });
+        let of_covariance =
+            size - (level..=level + 1).filter_map(|slot| self.layout.place_of(slot)).count();
+        if size == 0 || !emulant_dense::cholesky(&mut matrix) {
+            return (size as f64, of_covariance as f64);
+        }
+        let price = (0..size).map(|i| matrix[(i, i)].ln()).sum();
+        emulant_dense::invert_factored(&mut matrix, &mut Matrix::zeros(size, size));
+        (price, (0..of_covariance).map(|i| 1.0 - matrix[(i, i)]).sum())
+    }
+}
+
+fn warp_spread() -> f64 {
+    crate::tune("T_WARP", 1.5)
+}
+
+impl Problem for Objective {
+    fn coordinates(&self) -> &[Coordinate] {
+        &self.layout.coordinates
+    }
+
+    fn evaluate(&self, point: &[f64], detail: Detail) -> Result<Evaluation> {
+        match self.posterior(point, detail) {
+            Err(Error::Singular) => Ok(Evaluation::undefined()),
+            Ok(evaluation) if !evaluation.value.is_finite() => Ok(Evaluation::undefined()),
+            Ok(e) if crate::tune("T_TRACE", 0.0) > 0.0 => {
+                eprintln!("n={} {:.5} {:.2?}", self.fitter.data.size(), e.value, point);
+                Ok(e)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn is_small(&self) -> bool {
+        self.fitter.data.size() <= 400 && self.fitter.data.outputs() <= 1000
+    }
+
+    /// A log posterior's statistical error is about 1. Large fits stop well inside that, and small
+    /// ones, which cost little, go on until their parameters have settled too.
+    fn settings(&self) -> Settings {
+        let Fitter { data, options, .. } = &self.fitter;
+        let tolerance =
+            (data.size() as f64 / 1000.0).powi(3).clamp(1e-6, 1.0) * 1e-2 * data.outputs() as f64;
+        Settings {
+            iterations: 200,
+            gradient_tolerance: 1e-7,
+            value_tolerance: tolerance * options.slack.max(1.0),
+            longest_step: crate::tune("T_STEP", 2.0),
+            line_search_tries: 4,
+            memory: crate::tune("T_MEM", 6.0) as usize
+                + 14 * usize::from(
+                    self.layout.coordinates.len() > 50 || self.fitter.kernel.family().is_none(),
+                ),
+        }
+    }
+}

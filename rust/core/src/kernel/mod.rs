@@ -1,0 +1,166 @@
+//! Correlation functions.
+
+mod covariance;
+mod native;
+mod profile;
+mod sweep;
+pub mod warp;
+
+pub use covariance::{Covariance, Placed};
+use emulant_dense::dot;
+pub use native::Native;
+pub use profile::Family;
+use serde::{Deserialize, Serialize};
+
+use crate::{Matrix, Result, differences};
+
+/// A kernel's parameters, all positive.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Scales {
+    pub lengthscales: Vec<f64>,
+    /// Any further parameters of the kernel's own.
+    pub shape: Vec<f64>,
+}
+
+impl Scales {
+    pub fn count(&self) -> usize {
+        self.lengthscales.len() + self.shape.len()
+    }
+
+    /// A copy with `step` added to the log of one parameter.
+    pub(crate) fn stretched(&self, position: usize, step: f64) -> Self {
+        let mut scales = self.clone();
+        let all = scales.lengthscales.iter_mut().chain(&mut scales.shape);
+        all.skip(position).take(1).for_each(|value| *value *= step.exp());
+        scales
+    }
+}
+
+/// The weights w of a sum over pairs of sites.
+#[derive(Clone, Copy)]
+pub enum Weights<'a> {
+    /// w_ij from a matrix where i > j, and 0 elsewhere.
+    BelowDiagonal(&'a Matrix),
+    /// w_ij = v_i.
+    Vector(&'a [f64]),
+}
+
+impl<'a> Weights<'a> {
+    /// The first site that counts for site j, and the weights from there on.
+    fn of_site(self, j: usize) -> (usize, &'a [f64]) {
+        match self {
+            Self::BelowDiagonal(matrix) => (j + 1, &matrix.col(j)[j + 1..]),
+            Self::Vector(vector) => (0, vector),
+        }
+    }
+}
+
+/// Receives one derivative of C after another, with its position among the parameters.
+pub type Visitor<'a> = &'a mut dyn FnMut(usize, &Matrix);
+
+/// A correlation function, equal to 1 at zero distance. Only `fill` is required.
+pub trait Kernel: Send + Sync {
+    /// Write k(site i, point j) into the top rows of `out`.
+    fn fill(
+        &self,
+        scales: &Scales,
+        sites: &Matrix,
+        points: &Matrix,
+        out: &mut Matrix,
+    ) -> Result<()>;
+
+    /// Write at least the lower triangle of C.
+    fn fill_lower(&self, scales: &Scales, sites: &Matrix, out: &mut Matrix) -> Result<()> {
+        self.fill(scales, sites, sites, out)
+    }
+
+    fn between(&self, scales: &Scales, sites: &Matrix, points: &Matrix) -> Result<Matrix> {
+        let mut out = Matrix::zeros(sites.rows(), points.rows());
+        self.fill(scales, sites, points, &mut out)?;
+        Ok(out)
+    }
+
+    /// The derivative of C in the log of each parameter.
+    fn derivatives(&self, scales: &Scales, sites: &Matrix, visit: Visitor) -> Result<()> {
+        numerical_derivatives(self, scales, sites, visit)
+    }
+
+    /// Σ_i w_ij ∂C_ij/∂θ in row j, for θ the log of each parameter and then, with `tangents`
+    /// (n × d), a movement of the sites along each of its columns.
+    fn sums(
+        &self,
+        scales: &Scales,
+        sites: &Matrix,
+        tangents: Option<&Matrix>,
+        weights: Weights,
+    ) -> Result<Matrix> {
+        let n = sites.rows();
+        let mut sums = Matrix::zeros(n, scales.count() + tangents.map_or(0, Matrix::cols));
+        let mut add = |position: usize, derivative: &Matrix| {
+            for j in 0..n {
+                let (first, weights) = weights.of_site(j);
+                sums[(j, position)] = dot(weights, &derivative.col(j)[first..]);
+            }
+        };
+        self.derivatives(scales, sites, &mut add)?;
+        for (l, tangents) in
+            tangents.iter().flat_map(|all| (0..all.cols()).map(move |l| (l, all.col(l))))
+        {
+            let derivative = differences::of_matrix(|step| {
+                let mut moved = sites.clone();
+                emulant_dense::add_scaled(moved.col_mut(l), step, tangents);
+                self.between(scales, &moved, &moved)
+            })?;
+            add(scales.count() + l, &derivative);
+        }
+        Ok(sums)
+    }
+
+    /// Σ_i w_ij ∇k(site i, point j) in row j, with w the top rows of `weights`.
+    fn point_gradient(
+        &self,
+        scales: &Scales,
+        sites: &Matrix,
+        points: &Matrix,
+        weights: &Matrix,
+    ) -> Result<Matrix> {
+        let per_point = 2 * points.cols();
+        differences::at_points(points, |stencil| {
+            let values = self.between(scales, sites, stencil)?;
+            Ok((0..stencil.rows())
+                .map(|j| dot(values.col(j), weights.col(j / per_point)))
+                .collect())
+        })
+    }
+
+    /// Averages over a box, if the kernel knows them: of k(site i, x) k(x, point j) in row i and
+    /// column j, and of k(x, point j) in a last row.
+    fn integrals(
+        &self,
+        _: &Scales,
+        _sites: &Matrix,
+        _points: &Matrix,
+        _box: &[(f64, f64)],
+    ) -> Result<Option<Matrix>> {
+        Ok(None)
+    }
+
+    /// The built-in family, for kernels that have one.
+    fn family(&self) -> Option<Family> {
+        None
+    }
+}
+
+/// The fallback of [`Kernel::derivatives`].
+pub fn numerical_derivatives<K: Kernel + ?Sized>(
+    kernel: &K,
+    scales: &Scales,
+    sites: &Matrix,
+    visit: Visitor,
+) -> Result<()> {
+    for position in 0..scales.count() {
+        let stretched = |step| kernel.between(&scales.stretched(position, step), sites, sites);
+        visit(position, &differences::of_matrix(stretched)?);
+    }
+    Ok(())
+}

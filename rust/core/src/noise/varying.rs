@@ -1,0 +1,231 @@
+//! Input-dependent noise by scoring steps on h = log λ, as in Lee and Nelder's double
+//! hierarchical models: the latent values are integrated out approximately, not maximised over.
+
+use std::sync::Arc;
+
+use emulant_dense::dot;
+use serde::Deserialize;
+
+use super::smoother::Smoother;
+use super::{Constant, NoiseModel, NoiseTerm, Smooth, Surface, mean};
+use crate::data::Data;
+use crate::emulator::Emulator;
+use crate::fit::{Estimate, Fitter, Parameters, Range};
+use crate::process::Process;
+use crate::{Result, tune};
+
+/// The rounds end when h moves by less than this, in root mean square.
+const SETTLED: f64 = 0.03;
+/// No local variance counts as less than this share of the pooled one: replicates can be identical.
+const FLOOR: f64 = 1e-6;
+/// A working response lies at most this far above h, which tames outliers.
+const CLIP: f64 = 6.0;
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub struct Varying {
+    /// With 0, the noise keeps the pattern of the earlier fit.
+    pub rounds: usize,
+}
+
+impl NoiseModel for Varying {
+    fn fit(&self, fitter: &Fitter, start: Option<&Emulator>) -> Result<Emulator> {
+        let earlier = start.and_then(|start| Some((start, start.noise.as_smooth()?)));
+        let mut smoother = Smoother::new(fitter, &[], Range::between(tune("T_PHI", 1.0), 30.0));
+        let mut constant = None;
+        let mut estimate = if let Some((start, smooth)) = earlier {
+            smoother.resume(smooth, start.record.overdispersion.ln());
+            let logs = smooth.log_means(&fitter.data.sites)?;
+            let (pattern, parameters) = centred(&logs, &start.parameters());
+            if self.rounds == 0 {
+                return held(fitter, fitter.estimate(pattern, Some(&parameters))?, start, &logs);
+            }
+            fitter.refine(pattern, Some(&parameters), 2)?
+        } else {
+            let estimate = fitter.estimate(
+                Constant::default().term(fitter)?,
+                start.map(Emulator::parameters).as_ref(),
+            )?;
+            constant = Some(estimate.likelihood.value + estimate.log_prior);
+            estimate
+        };
+
+        let mut round = 1;
+        loop {
+            let local = LocalVariances::of(&estimate, fitter);
+            let Estimate { parameters, process, .. } = estimate;
+            let before: Vec<f64> =
+                process.ratios.iter().flatten().map(|ratio| ratio.ln()).collect();
+            process.system.factor.release(&fitter.context);
+            smoother.follow(&parameters.covariance.warp);
+            let is_first = round == 1 && earlier.is_none();
+            let (logs, second) =
+                local.smoothed(&mut smoother, &fitter.data, before.clone(), is_first)?;
+            let moves: Vec<f64> =
+                logs.iter().zip(&before).map(|(new, old)| (new - old).powi(2)).collect();
+            let is_last = round >= self.rounds || mean(&moves).sqrt() < SETTLED;
+            if tune("T_TRACE", 0.0) < 0.0 {
+                eprintln!(
+                    "round {round} move {:.3} evals {} sd {:.2} phi {:.2} l {:.2?}",
+                    mean(&moves).sqrt(),
+                    fitter.context.evaluations(),
+                    smoother.parameters.signal.unwrap().sqrt(),
+                    smoother.parameters.level.exp(),
+                    smoother.parameters.covariance.scales.lengthscales
+                );
+            }
+            let (pattern, parameters) = centred(&logs, &parameters);
+            estimate = fitter.refine(
+                pattern,
+                Some(&parameters),
+                if is_last { tune("T_LAST", 10.0) as usize } else { tune("T_MS", 2.0) as usize },
+            )?;
+            if is_last {
+                let signal = smoother.parameters.signal.unwrap_or(1.0);
+                let shift = estimate.parameters.level - mean(&logs);
+                let smooth = Smooth {
+                    process: Arc::new(second),
+                    signal,
+                    shift,
+                    spread: signal * tune("T_SPREAD", 1.0),
+                };
+                return finished(
+                    fitter,
+                    estimate,
+                    smooth,
+                    smoother.parameters.level.exp(),
+                    constant,
+                );
+            }
+            second.system.factor.release(&fitter.context);
+            round += 1;
+        }
+    }
+}
+
+/// The pattern of `logs`, and parameters whose level restores their mean.
+fn centred(logs: &[f64], parameters: &Parameters) -> (NoiseTerm, Parameters) {
+    let level = mean(logs);
+    let pattern: Vec<f64> = logs.iter().map(|log| log - level).collect();
+    (NoiseTerm::relative(pattern), Parameters { level, pattern: vec![], ..parameters.clone() })
+}
+
+/// A fit that keeps the second process of `start`, for comparing kernels under one noise.
+fn held(fitter: &Fitter, estimate: Estimate, start: &Emulator, logs: &[f64]) -> Result<Emulator> {
+    let mut surface = start.noise.clone();
+    if let Surface::Smooth(smooth) = &mut surface {
+        smooth.shift += estimate.parameters.level - mean(logs);
+    }
+    let mut emulator = Emulator::new(fitter, estimate, surface);
+    emulator.record.overdispersion = start.record.overdispersion;
+    Ok(emulator)
+}
+
+fn finished(
+    fitter: &Fitter,
+    estimate: Estimate,
+    smooth: Smooth,
+    overdispersion: f64,
+    constant: Option<f64>,
+) -> Result<Emulator> {
+    // Heavy tails exaggerate a gain in Gaussian likelihood by the overdispersion.
+    let gain = constant.map(|constant| {
+        (estimate.likelihood.value + estimate.log_prior - constant) / overdispersion
+    });
+    let gain = gain.map(|gain| gain - complexity(&smooth));
+    let mut emulator = Emulator::new(fitter, estimate, Surface::Smooth(smooth));
+    emulator.record.overdispersion = overdispersion;
+    emulator.record.gain_over_constant = gain;
+    // Sites take the noise that is predicted there, so that a replicate and a run beside it agree.
+    let ratios = emulator.noise.ratios(&fitter.data.sites)?;
+    emulator.with_ratios(fitter.data.clone(), Some(ratios), &fitter.context)
+}
+
+/// What Laplace's method charges for the freedom of h, beyond that of a constant.
+fn complexity(smooth: &Smooth) -> f64 {
+    let (second, errors) = (&smooth.process, &smooth.process.system.parts.noise);
+    let roughness = dot(second.alpha(0), &second.site_means(0)) / smooth.signal;
+    let of_constant = errors.iter().map(|x| x.ln()).sum::<f64>()
+        + errors.iter().map(|x| 1.0 / x).sum::<f64>().ln();
+    0.5 * (roughness + second.system.factor.log_determinant(true) - of_constant)
+}
+
+/// What each site's replicates and residual say of its λ.
+struct LocalVariances {
+    ratios: Vec<f64>,
+    /// 2 / m: the variance of a ratio over its expectation, for m degrees of freedom.
+    errors: Vec<f64>,
+}
+
+impl LocalVariances {
+    fn of(estimate: &Estimate, fitter: &Fitter) -> Self {
+        let (process, data, weights) =
+            (&estimate.process, &fitter.data, &estimate.likelihood.weights);
+        let (precision, k) =
+            (process.system.factor.precision_diagonal(&fitter.context), weights.len() as f64);
+        let (mut squares, mut freedom) = (Vec::new(), Vec::new());
+        for (i, (&count, &noise)) in data.counts.iter().zip(&process.system.parts.noise).enumerate()
+        {
+            let each = (0..weights.len()).map(|j| {
+                weights[j]
+                    * (data.squares[(i, j)]
+                        + count * (process.coefficients[(i, j)] * noise).powi(2))
+            });
+            squares.push(each.sum::<f64>() / k);
+            freedom.push((count - 1.0 + precision[i] * noise).max(1e-12));
+        }
+        let floor = (FLOOR * squares.iter().sum::<f64>() / freedom.iter().sum::<f64>()).max(1e-14);
+        Self {
+            ratios: squares
+                .iter()
+                .zip(&freedom)
+                .map(|(squares, m)| (squares / m).max(floor))
+                .collect(),
+            // Outputs of one simulator are correlated, so k of them count as √k.
+            errors: freedom.iter().map(|m| 2.0 / (m * k.sqrt())).collect(),
+        }
+    }
+
+    fn responses(&self, logs: &[f64]) -> Vec<f64> {
+        logs.iter()
+            .zip(&self.ratios)
+            .map(|(log, ratio)| log + (ratio / log.exp() - 1.0).min(tune("T_CLIP", CLIP)))
+            .collect()
+    }
+
+    /// New h and the second process that gives it, after a few steps on that process's parameters.
+    fn smoothed(
+        &self,
+        smoother: &mut Smoother,
+        data: &Data,
+        mut logs: Vec<f64>,
+        is_first: bool,
+    ) -> Result<(Vec<f64>, Process)> {
+        if is_first {
+            let second =
+                smoother.smooth(&data.sites, &self.responses(&logs), &self.errors, 0)?.process;
+            logs = self.scored(second, logs).0;
+        }
+        let steps = tune("T_NS", 3.0) as usize;
+        let second =
+            smoother.smooth(&data.sites, &self.responses(&logs), &self.errors, steps)?.process;
+        Ok(self.scored(second, logs))
+    }
+
+    /// Scoring steps until h settles. They change the responses alone, so each costs O(n²).
+    fn scored(&self, mut second: Process, mut logs: Vec<f64>) -> (Vec<f64>, Process) {
+        for _ in 0..tune("T_INNER", 12.0) as usize {
+            let data = Data::unreplicated(second.data.sites.clone(), &self.responses(&logs));
+            second = Process::new(Arc::new(data), second.ratios, second.system);
+            let mut largest: f64 = 0.0;
+            for (log, target) in logs.iter_mut().zip(second.site_means(0)) {
+                largest = largest.max((target - *log).abs());
+                // Upward steps overshoot, as they are linear in what should be a logarithm.
+                *log += if target > *log { (target - *log).ln_1p() } else { target - *log };
+            }
+            if largest < 0.01 {
+                break;
+            }
+        }
+        (second.site_means(0), second)
+    }
+}

@@ -1,0 +1,52 @@
+//! Private thread pools, and loops whose results do not depend on the number of threads.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+/// Whether the caller already runs in a pool.
+pub fn in_pool() -> bool {
+    rayon::current_thread_index().is_some()
+}
+
+/// This process's pool of `count` threads, or None where threads cannot be had.
+///
+/// A forked child inherits pools without their threads, so pools are keyed by process id.
+pub fn pool(count: usize) -> Option<Arc<ThreadPool>> {
+    type Key = (u32, usize);
+    static POOLS: Mutex<Vec<(Key, Arc<ThreadPool>)>> = Mutex::new(Vec::new());
+    let key = (std::process::id(), count);
+    // Never wait: a fork may have caught the lock held.
+    let mut pools = POOLS.try_lock().ok()?;
+    if let Some((_, pool)) = pools.iter().find(|(known, _)| *known == key) {
+        return Some(pool.clone());
+    }
+    let builder = ThreadPoolBuilder::new().num_threads(count).stack_size(8 << 20);
+    let pool = Arc::new(builder.thread_name(|i| format!("emulant-{i}")).build().ok()?);
+    pools.push((key, pool.clone()));
+    Some(pool)
+}
+
+/// `job` on each item, in order; on several threads if `worthwhile` and the caller is in a pool.
+pub(crate) fn map<T: Send, U: Send>(
+    items: Vec<T>,
+    worthwhile: bool,
+    job: impl Fn(T) -> U + Sync,
+) -> Vec<U> {
+    if worthwhile && items.len() > 1 && emulant_dense::threads() > 1 {
+        items
+            .into_par_iter()
+            .with_max_len(1)
+            .map(|item| emulant_dense::serially(|| job(item)))
+            .collect()
+    } else {
+        items.into_iter().map(job).collect()
+    }
+}
+
+/// `0..count` cut into pieces of at most `size`.
+pub(crate) fn blocks(count: usize, size: usize) -> Vec<Range<usize>> {
+    (0..count).step_by(size).map(|start| start..count.min(start + size)).collect()
+}

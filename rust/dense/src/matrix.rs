@@ -1,0 +1,151 @@
+//! A column-major matrix whose columns start on cache lines.
+
+use std::ops::{Index, IndexMut};
+
+pub type View<'a> = faer::MatRef<'a, f64>;
+pub type ViewMut<'a> = faer::MatMut<'a, f64>;
+
+const LINE: usize = 8;
+
+/// Storage comes zeroed from the system, so a triangle that is never written costs no memory.
+#[derive(Debug)]
+pub struct Matrix {
+    storage: Vec<f64>,
+    offset: usize,
+    stride: usize,
+    rows: usize,
+    cols: usize,
+}
+
+impl Matrix {
+    pub fn zeros(rows: usize, cols: usize) -> Self {
+        let mut stride = rows.max(1).next_multiple_of(LINE);
+        if stride.is_multiple_of(256) {
+            stride += LINE; // columns a power of two apart would share cache sets
+        }
+        let storage = vec![0.0; stride * cols + LINE];
+        let offset = storage.as_ptr().align_offset(LINE * size_of::<f64>()) % LINE;
+        Self { storage, offset, stride, rows, cols }
+    }
+
+    pub fn from_fn(rows: usize, cols: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Self {
+        let mut matrix = Self::zeros(rows, cols);
+        for j in 0..cols {
+            matrix.col_mut(j).iter_mut().enumerate().for_each(|(i, x)| *x = entry(i, j));
+        }
+        matrix
+    }
+
+    pub fn column(values: &[f64]) -> Self {
+        Self::from_fn(values.len(), 1, |i, _| values[i])
+    }
+
+    /// One row for each item, of `cols` entries.
+    pub fn from_rows(rows: &[impl AsRef<[f64]>], cols: usize) -> Self {
+        Self::from_fn(rows.len(), cols, |i, j| rows[i].as_ref()[j])
+    }
+
+    #[inline]
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    #[inline]
+    pub fn cols(&self) -> usize {
+        self.cols
+    }
+
+    #[inline]
+    pub fn col(&self, j: usize) -> &[f64] {
+        &self.storage[self.offset + j * self.stride..][..self.rows]
+    }
+
+    #[inline]
+    pub fn col_mut(&mut self, j: usize) -> &mut [f64] {
+        &mut self.storage[self.offset + j * self.stride..][..self.rows]
+    }
+
+    /// Every column at once, to share among threads.
+    pub fn columns_mut(&mut self) -> Vec<&mut [f64]> {
+        let rows = self.rows;
+        let columns = self.storage[self.offset..].chunks_exact_mut(self.stride);
+        columns.take(self.cols).map(|column| &mut column[..rows]).collect()
+    }
+
+    pub fn row(&self, i: usize) -> Vec<f64> {
+        (0..self.cols).map(|j| self[(i, j)]).collect()
+    }
+
+    pub fn pick_rows(&self, rows: impl IntoIterator<Item = usize>) -> Self {
+        let rows: Vec<usize> = rows.into_iter().collect();
+        Self::from_fn(rows.len(), self.cols, |i, j| self[(rows[i], j)])
+    }
+
+    /// This matrix with the rows of `below` added.
+    pub fn stacked(&self, below: &Self) -> Self {
+        let mut both = self.resized(self.rows + below.rows, self.cols);
+        for j in 0..self.cols {
+            both.col_mut(j)[self.rows..].copy_from_slice(below.col(j));
+        }
+        both
+    }
+
+    /// A copy, cut or padded with zeros.
+    pub fn resized(&self, rows: usize, cols: usize) -> Self {
+        let mut copy = Self::zeros(rows, cols);
+        let kept = rows.min(self.rows);
+        for j in 0..cols.min(self.cols) {
+            copy.col_mut(j)[..kept].copy_from_slice(&self.col(j)[..kept]);
+        }
+        copy
+    }
+
+    pub fn transposed(&self) -> Self {
+        Self::from_fn(self.cols, self.rows, |i, j| self[(j, i)])
+    }
+
+    /// Copy the lower triangle over the upper.
+    pub fn mirror_lower(&mut self) {
+        for j in 1..self.cols {
+            for i in 0..j {
+                self[(i, j)] = self[(j, i)];
+            }
+        }
+    }
+
+    pub fn is_finite(&self) -> bool {
+        (0..self.cols).all(|j| self.col(j).iter().all(|x| x.is_finite()))
+    }
+
+    pub fn view(&self) -> View<'_> {
+        let values = &self.storage[self.offset..];
+        View::from_column_major_slice_with_stride(values, self.rows, self.cols, self.stride)
+    }
+
+    pub fn view_mut(&mut self) -> ViewMut<'_> {
+        let values = &mut self.storage[self.offset..];
+        ViewMut::from_column_major_slice_with_stride_mut(values, self.rows, self.cols, self.stride)
+    }
+}
+
+impl Clone for Matrix {
+    fn clone(&self) -> Self {
+        self.resized(self.rows, self.cols)
+    }
+}
+
+impl Index<(usize, usize)> for Matrix {
+    type Output = f64;
+
+    #[inline]
+    fn index(&self, (i, j): (usize, usize)) -> &f64 {
+        &self.col(j)[i]
+    }
+}
+
+impl IndexMut<(usize, usize)> for Matrix {
+    #[inline]
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
+        &mut self.col_mut(j)[i]
+    }
+}

@@ -32,3 +32,8 @@ def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:
     hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
     choices = ", ".join(by_folded.values()) or "none"
     return InputError(f"Unknown {what} {name!r}.{hint} Valid names: {choices}.")
+
+
+def only_in_core(part: object, remedy: str) -> InputError:
+    """The error for calling a built-in part whose formula needs more than its arguments."""
+    return InputError(f"{type(part).__name__} is computed within a fit. {remedy}")

@@ -1,0 +1,60 @@
+"""Two models of the same runs, side by side."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulant.data.arrays import Array, Indices
+from emulant.errors import InputError
+from emulant.model import Model
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each difference is the first model's figure less the second's, so above 0 favours the first."""
+
+    log_likelihood_difference: float
+    """It makes no allowance for a model's extra parameters."""
+    score_difference: float
+    """Of the runs' mean score, each predicted without its own site."""
+    standard_error: float
+    """Of the score difference, over sites."""
+
+    @property
+    def preferred(self) -> int | None:
+        """0 or 1 for the model whose score is better by two standard errors; else None."""
+        if abs(self.score_difference) <= 2 * self.standard_error:
+            return None
+        return int(self.score_difference < 0)
+
+
+def compare(first: Model, second: Model) -> Comparison:
+    """Compare two models that were fitted to the same runs."""
+    orders = [np.lexsort(model.sites.T) for model in (first, second)]
+    one, other = (
+        m._state.runs.take(order) for m, order in zip((first, second), orders, strict=True)
+    )
+    if one.means.shape != other.means.shape or not (
+        np.array_equal(one.sites, other.sites)
+        and np.array_equal(one.counts, other.counts)
+        and np.allclose(one.means, other.means, rtol=0, atol=1e-9 * np.abs(one.means).max())
+    ):
+        raise InputError(
+            "The models were fitted to different runs, so their likelihoods cannot be compared. "
+            "Fit both to the same runs, or evaluate both on a test set."
+        )
+    gains = _site_scores(first, orders[0]) - _site_scores(second, orders[1])
+    shares = one.counts / one.counts.sum()
+    gain = float(shares @ gains)
+    error = float(np.linalg.norm(shares * (gains - gain)))
+    return Comparison(first.log_likelihood - second.log_likelihood, gain, error)
+
+
+def _site_scores(model: Model, order: Indices) -> Array:
+    state, left_out = model._state, model.leave_one_out()
+    runs, shape = state.runs, state.runs.means.shape
+    noise = (left_out.variance - left_out.latent_variance).reshape(shape) * runs.counts[:, None]
+    variance = (left_out.latent_variance.reshape(shape) + noise)[:, state.coding.outputs]
+    errors = (runs.means - left_out.mean.reshape(shape)) ** 2 + runs.squares / runs.counts[:, None]
+    scores = -errors[:, state.coding.outputs] / variance - np.log(variance)
+    return np.asarray(scores.mean(axis=1)[order])

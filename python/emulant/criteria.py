@@ -1,0 +1,153 @@
+"""The built-in design criteria. Thresholds and widths are in the output's units."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from emulant.data.arrays import Array, is_number, whole_number
+from emulant.errors import InputError
+from emulant.hookspecs import hookimpl
+from emulant.interfaces import Criterion, Native
+
+if TYPE_CHECKING:
+    from emulant.model import Model
+
+__all__ = ["CSUR", "EI", "ICU", "IMSPE", "MCU", "MEE", "TMSE", "ActiveSubspace", "Variance"]
+
+
+def _number(value: Any, what: str, least: float = -np.inf) -> float:
+    if not is_number(value) or value < least:
+        bound = f" of at least {least:g}" if least > -np.inf else ""
+        raise InputError(f"{what} must be a finite number{bound}, not {value!r}.")
+    return float(value)
+
+
+class _BuiltIn(Criterion):
+    @abstractmethod
+    def _twin(self, model: "Model") -> Native: ...
+
+    def native(self, model: "Model") -> Native | None:
+        return self._twin(model) if type(self).score is _BuiltIn.score else None
+
+    def score(self, model: "Model", X: Array) -> Array:
+        """What the search compares: the log of the gain, or for MCU the criterion itself."""
+        return model._scores(self._twin(model), X)
+
+
+class IMSPE(_BuiltIn):
+    """Accuracy everywhere: the least average latent variance after the run."""
+
+    serves_many_outputs = True
+
+    def _twin(self, model: "Model") -> Native:
+        return {"kind": "imspe"}
+
+
+class Variance(_BuiltIn):
+    """Accuracy where it is worst: the greatest latent variance."""
+
+    serves_many_outputs = True
+
+    def _twin(self, model: "Model") -> Native:
+        return {"kind": "variance"}
+
+
+class EI(_BuiltIn):
+    """An optimum: expected improvement on the best predicted mean at a site, or on `incumbent`."""
+
+    def __init__(self, maximize: bool = False, incumbent: float | None = None) -> None:
+        if not isinstance(maximize, bool):
+            raise InputError(f"maximize must be true or false, not {maximize!r}.")
+        self.maximize, self.goal = maximize, "maximum" if maximize else "minimum"
+        self.incumbent = None if incumbent is None else _number(incumbent, "incumbent")
+
+    def _twin(self, model: "Model") -> Native:
+        return {"kind": "ei", "maximize": self.maximize, "incumbent": self.incumbent}
+
+
+class _Contour(_BuiltIn):
+    goal = "contour"
+
+    def __init__(self, threshold: float = 0.0) -> None:
+        self.threshold = _number(threshold, "threshold")
+
+
+class MEE(_Contour):
+    """A contour: the greatest chance of being on the wrong side of the threshold."""
+
+    def _twin(self, model: "Model") -> Native:
+        return {"kind": "mee", "threshold": self.threshold}
+
+
+class MCU(_Contour):
+    """A contour: the greatest gamma × sd − |mean − threshold|."""
+
+    def __init__(self, threshold: float = 0.0, gamma: float = 2.0) -> None:
+        super().__init__(threshold)
+        self.gamma = _number(gamma, "gamma", 0)
+
+    def _twin(self, model: "Model") -> Native:
+        return {"kind": "mcu", "threshold": self.threshold, "gamma": self.gamma}
+
+
+class CSUR(_Contour):
+    """A contour: the greatest fall in the chance of misclassifying the run's own point."""
+
+    def _twin(self, model: "Model") -> Native:
+        return {"kind": "csur", "threshold": self.threshold}
+
+
+class ICU(_Contour):
+    """A contour: the least chance of misclassification after the run, averaged over the space.
+
+    It follows the `points` that are most in doubt.
+    """
+
+    def __init__(self, threshold: float = 0.0, points: int = 256) -> None:
+        super().__init__(threshold)
+        self.points = whole_number(points, "points", 1)
+
+    def _twin(self, model: "Model") -> Native:
+        return {"kind": "icu", "threshold": self.threshold, "points": self.points}
+
+
+class TMSE(_Contour):
+    """A contour: the greatest variance, weighted by a normal density at the threshold.
+
+    `width` is added to that density's variance; by default it is 1% of the site means' variance.
+    """
+
+    def __init__(self, threshold: float = 0.0, width: float | None = None) -> None:
+        super().__init__(threshold)
+        self.width = None if width is None else _number(width, "width", 0)
+
+    def _twin(self, model: "Model") -> Native:
+        width = 0.01 * np.var(model.means) if self.width is None else self.width
+        return {"kind": "tmse", "threshold": self.threshold, "width": width}
+
+
+class ActiveSubspace(_BuiltIn):
+    """The directions that matter: the greatest variance of the change in their matrix."""
+
+    def __init__(self, points: int = 64) -> None:
+        self.points = whole_number(points, "points", 1)
+
+    def _twin(self, model: "Model") -> Native:
+        require_gradient(model)
+        return {"kind": "active_subspace", "points": self.points}
+
+
+def require_gradient(model: "Model") -> None:
+    """Refuse a process that is too rough to have an active subspace."""
+    if not model.kernel.is_smooth:
+        raise InputError(
+            f"An active subspace needs gradients, which the kernel {model.kernel_name!r} does not "
+            "give its process. Fit with a smoother one, such as 'matern52'."
+        )
+
+
+@hookimpl
+def emulant_criteria() -> dict[str, type[Criterion]]:
+    named = {cls.__name__.lower(): cls for cls in (IMSPE, Variance, EI, MEE, MCU, CSUR, ICU, TMSE)}
+    return {**named, "active_subspace": ActiveSubspace}

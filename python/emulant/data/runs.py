@@ -1,0 +1,131 @@
+"""Runs summarised by site, which is all that the likelihood needs of them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emulant.data.arrays import Array, Indices, as_matrix
+from emulant.data.space import Space
+from emulant.errors import InputError
+
+SAME_SITE = 1e-8  # in widths of the box: closer sites are merged
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Runs given by site. `variances` are sample variances, and are not read where a count is 1."""
+
+    sites: Any
+    means: Any
+    counts: Any
+    variances: Any = None
+
+    def spread(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """The checked counts, and the within-site sums of squares, for means of this shape."""
+        counts = as_matrix(self.counts, "counts")[0].ravel()
+        if len(counts) not in (1, shape[0]) or np.any((counts < 1) | (counts % 1 != 0)):
+            raise InputError(f"counts must be {shape[0]} whole numbers of at least 1, one a site.")
+        counts = np.broadcast_to(counts, shape[:1]).copy()
+        try:
+            given = np.nan if self.variances is None else self.variances
+            variances = np.asarray(given, float)
+            variances = variances.reshape(shape) if variances.ndim else np.full(shape, variances)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"variances must be numbers, shaped as the means: {shape}.") from error
+        variances = np.where(counts[:, None] > 1, variances, 0.0)
+        refused = np.argwhere(~(np.isfinite(variances) & (variances >= 0)))
+        if len(refused):
+            raise InputError(
+                f"Site {refused[0, 0]} has replicates, so variances needs its sample variance: "
+                "a finite number of at least 0."
+            )
+        return counts, variances * (counts[:, None] - 1)
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Sites in order of first appearance.
+
+    Where each run's variance is known, `precisions` sums their reciprocals by site, and means and
+    squares are weighted by them.
+    """
+
+    sites: Array  # (n, d)
+    counts: Array  # (n,)
+    means: Array  # (n, k)
+    squares: Array  # (n, k)
+    precisions: Array | None = None
+
+    def take(self, rows: Indices) -> "Runs":
+        """These sites, in this order."""
+        precisions = None if self.precisions is None else self.precisions[rows]
+        return Runs(
+            self.sites[rows], self.counts[rows], self.means[rows], self.squares[rows], precisions
+        )
+
+    def joined(self, more: "Runs") -> "Runs":
+        """Both, one after the other and not yet merged."""
+        pairs = zip(vars(self).values(), vars(more).values(), strict=True)
+        return Runs(*(a if a is None else np.concatenate([a, b]) for a, b in pairs))
+
+    def merged(self, space: Space) -> "Runs":
+        """With one row for each distinct site."""
+        runs = self._pooled(_first_equal_rows(self.sites))
+        return runs._pooled(_first_close_rows(space.to_unit(runs.sites)))
+
+    def _pooled(self, first: Indices) -> "Runs":
+        is_first = first == np.arange(len(first))
+        if is_first.all():
+            return self
+        group = (np.cumsum(is_first) - 1)[first]
+        weights = self.counts if self.precisions is None else self.precisions
+        totals = np.bincount(group, weights)
+
+        def summed(columns: Array) -> Array:
+            return np.column_stack([np.bincount(group, weights * each) for each in columns.T])
+
+        # Measured from each site's first run, so that identical replicates give exactly 0.
+        offsets = self.means - self.means[first]
+        shifts = summed(offsets) / totals[:, None]
+        squares = summed((offsets - shifts[group]) ** 2 + self.squares / self.counts[:, None])
+        counts = np.bincount(group, self.counts)
+        return Runs(
+            self.sites[is_first],
+            counts.astype(float),
+            self.means[is_first] + shifts,
+            squares * (counts / totals)[:, None],
+            None if self.precisions is None else totals.astype(float),
+        )
+
+
+def _first_equal_rows(rows: Array) -> Indices:
+    """For each row, the first that equals it. Sorting hashes is far quicker than sorting rows."""
+    keys = np.zeros(len(rows), np.uint64)
+    for column in rows.T:
+        keys = (keys ^ (column + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(29)
+    group = np.searchsorted(distinct := np.unique(keys), keys)
+    first = np.empty(len(distinct), np.intp)
+    first[group[::-1]] = np.arange(len(rows))[::-1]
+    if not all(np.array_equal(column[first][group], column) for column in rows.T):
+        _, first, group = np.unique(rows + 0.0, axis=0, return_index=True, return_inverse=True)
+    return np.asarray(first[group.ravel()])
+
+
+def _first_close_rows(unit: Array) -> Indices:
+    """For each row, the first within SAME_SITE of it. Close rows are close along any direction."""
+    direction = np.sin(np.arange(1, unit.shape[1] + 1)) + 2
+    along = unit @ direction
+    order, first = np.argsort(along), np.arange(len(unit))
+    for gap in range(1, len(unit)):
+        a, b = order[gap:], order[:-gap]
+        maybe = along[a] - along[b] <= SAME_SITE * direction.sum()
+        if not maybe.any():
+            break
+        a, b = a[maybe], b[maybe]
+        close = np.linalg.norm(unit[a] - unit[b], axis=1) <= SAME_SITE
+        np.minimum.at(first, np.maximum(a, b)[close], np.minimum(a, b)[close])
+    while not np.array_equal(first, first[first]):
+        first = first[first]
+    return first

@@ -1,0 +1,47 @@
+"""How far a suggestion looks ahead. A longer horizon favours replicates."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from emulant.data.arrays import is_number, whole_number
+from emulant.errors import InputError
+
+LONGEST_ADAPTED = 10  # a lookahead costs as the square of its horizon
+LONGEST = 100
+
+
+@dataclass(frozen=True)
+class Target:
+    """A horizon that is steered so that sites over runs approaches `ratio`.
+
+    `horizon` is where it stands; a suggestion's `next_horizon` carries it forward.
+    """
+
+    ratio: float = 0.2
+    horizon: int = 0
+
+    def __post_init__(self) -> None:
+        if not is_number(self.ratio) or not 0 < self.ratio <= 1:
+            raise InputError(f"The target ratio must be above 0 and at most 1, not {self.ratio!r}.")
+        _checked(self.horizon)
+
+
+def _checked(horizon: Any) -> int:
+    if whole_number(horizon, "horizon", -1) > LONGEST:
+        raise InputError(f"horizon must be at most {LONGEST}, not {horizon}.")
+    return int(horizon)
+
+
+def rule_for(horizon: Any) -> dict[str, Any]:
+    """The core's description of a horizon."""
+    if isinstance(horizon, Target):
+        steered = {"horizon": int(horizon.horizon), "ratio": horizon.ratio}
+        return {"rule": "target", "longest": LONGEST, **steered}
+    if isinstance(horizon, str):
+        if horizon == "adapt":
+            return {"rule": "adapt", "longest": LONGEST_ADAPTED}
+        raise InputError(
+            f"horizon must be a whole number from -1, 'adapt' or emulant.Target(ratio), not "
+            f"{horizon!r}."
+        )
+    return {"rule": "fixed", "horizon": _checked(horizon)}

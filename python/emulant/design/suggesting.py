@@ -1,0 +1,111 @@
+"""`suggest`: the next runs."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulant.data.arrays import Array, Indices, is_number, whole_number
+from emulant.design.criterion import core_criterion, require_model
+from emulant.design.horizon import Target, rule_for
+from emulant.errors import InputError
+from emulant.model import Model
+from emulant.model.adapters import to_json
+from emulant.model.region import Region
+
+
+@dataclass(frozen=True)
+class Search:
+    """How hard to look for a new site; what is left out suits the number of inputs.
+
+    The best of the `trials` become `starts` for so many `iterations` of L-BFGS. A point within
+    `distance_tolerance` ranges of a site is that site, and a replicate is preferred unless a new
+    site is better by more than the share `value_tolerance`.
+    """
+
+    trials: int | None = None
+    starts: int | None = None
+    iterations: int | None = None
+    distance_tolerance: float | None = None
+    value_tolerance: float | None = None
+
+    def given(self) -> dict[str, float]:
+        """The fields that are set, checked."""
+        fields = {name: value for name, value in vars(self).items() if value is not None}
+        for name, value in fields.items():
+            if not name.endswith("tolerance"):
+                fields[name] = whole_number(value, name, 1)
+            elif not is_number(value) or value < 0:
+                raise InputError(f"{name} must be a number of at least 0, not {value!r}.")
+        return fields
+
+
+@dataclass(frozen=True)
+class Path:
+    """The runs that the lookahead foresaw, of which only the first is suggested."""
+
+    X: Array
+    is_replicate: NDArray[np.bool_]
+    value: Array
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """The next runs, a row each."""
+
+    X: Array
+    is_replicate: NDArray[np.bool_]
+    """Whether the row repeats a site, a pending run or an earlier row."""
+    value: Array
+    """The criterion's value; for IMSPE and ICU, what remains after the run."""
+    horizons: Indices
+    paths: tuple[Path, ...]
+    next_horizon: int | str | Target
+    """What to pass as `horizon` next time."""
+
+
+def suggest(
+    model: Model,
+    criterion: Any = "imspe",
+    horizon: int | str | Target = 0,
+    batch: int = 1,
+    seed: int = 0,
+    *,
+    space: Any = None,
+    pending: Any = None,
+    failed: Any = None,
+    search: Search | None = None,
+    threads: int | None = None,
+) -> Suggestion:
+    """Choose the next runs: new sites, or replicates.
+
+    With `horizon` -1 only new sites are sought, with 0 the best replicate competes with them, and
+    a longer one looks so many runs ahead; "adapt" and `Target` set it as the design grows. Each run
+    of a batch counts those before it as made, as it does the `pending` ones. The search keeps away
+    from sites where runs `failed`. `space` replaces the model's own.
+    """
+    region = Region(require_model(model)._state, space, pending, failed)
+    rule, batch = rule_for(horizon), whole_number(batch, "batch", 1)
+    plan = region.plan(
+        core_criterion(model, criterion, region),
+        seed=whole_number(seed, "seed", 0) % 2**64,
+        threads=threads,
+        **(search or Search()).given(),
+    )
+    choices, steered = plan.suggest(to_json(rule), batch)
+    paths = []
+    for _, runs in choices:
+        points, repeats, values = map(np.array, zip(*runs, strict=True))
+        paths.append(Path(region.decode(points), repeats, values))
+    if isinstance(horizon, Target) and steered is not None:
+        horizon = dataclasses.replace(horizon, horizon=steered)
+    return Suggestion(
+        X=np.array([path.X[0] for path in paths]),
+        is_replicate=np.array([path.is_replicate[0] for path in paths]),
+        value=np.array([path.value[0] for path in paths]),
+        horizons=np.array([used for used, _ in choices]),
+        paths=tuple(paths),
+        next_horizon=horizon,
+    )

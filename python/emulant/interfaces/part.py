@@ -1,0 +1,44 @@
+"""What all parts share: their constructor's arguments are their options and their saved form."""
+
+import inspect
+from abc import ABC
+from typing import Any, Self, TypeAlias
+
+Native: TypeAlias = dict[str, Any]
+"""The description of a built-in part's twin in the core."""
+
+
+class Part(ABC):
+    """Remembers the arguments that it was made with."""
+
+    _arguments: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        part = super().__new__(cls)
+        object.__setattr__(part, "_arguments", (arguments, keywords))
+        return part
+
+    def __init__(self) -> None:  # noqa: B027 - refuses arguments, which object's would not
+        pass
+
+    @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        """Each option with its default, following `**options` up to the base classes."""
+        found: dict[str, Any] = {}
+        for base in (base for base in cls.__mro__ if "__init__" in vars(base)):
+            parameters = list(inspect.signature(vars(base)["__init__"]).parameters.values())[1:]
+            for each in parameters:
+                if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL):
+                    found.setdefault(each.name, each.default)
+            if not any(each.kind == each.VAR_KEYWORD for each in parameters):
+                break
+        return found
+
+    def given(self) -> dict[str, Any]:
+        """The options that this part was made with, by name."""
+        arguments, keywords = self._arguments
+        return dict(zip(self.defaults() if arguments else (), arguments, strict=False)) | keywords
+
+    def __repr__(self) -> str:
+        options = ", ".join(f"{name}={value!r}" for name, value in self.given().items())
+        return f"{type(self).__name__}({options})"

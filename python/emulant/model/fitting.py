@@ -1,0 +1,93 @@
+"""`fit`, the way in."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from emulant import _core
+from emulant.data.arrays import Array
+from emulant.errors import EmulantWarning
+from emulant.interfaces import Setting
+from emulant.model.building import fit_cold, pose, with_variances
+from emulant.model.intake import first_runs
+from emulant.model.model import Model
+from emulant.model.options import Options
+from emulant.model.request import Choice, Progress
+from emulant.model.resources import thread_count
+
+
+def fit(
+    X: Any,
+    y: Any = None,
+    *,
+    kernel: Any = "auto",
+    noise: Any = "auto",
+    prior: Any = "jointly_robust",
+    trend: Any = "constant",
+    optimizer: Any = "multistart",
+    warp: bool | str | Sequence[float] = "auto",
+    process: str = "gaussian",
+    degrees_of_freedom: Setting = None,
+    likelihood: str = "restricted",
+    space: Any = None,
+    seed: int = 0,
+    input_names: Sequence[str] | None = None,
+    output_names: Sequence[str] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Model:
+    """Fit an emulator to runs: X is (N, inputs), and y is (N,) or (N, outputs).
+
+    Both may be arrays, lists or data frames; or X may be a `Summary`, without y. Replicates are
+    found automatically. A part is given by name, as an object, or as a mapping of `name` and
+    options. `space` is the region of interest, by default the box around X. `progress` is called
+    with the stage and its count of likelihood evaluations.
+    """
+    options = Options(
+        kernel=kernel,
+        noise=noise,
+        prior=prior,
+        optimizer=optimizer,
+        trend=trend,
+        warp=warp,
+        process=process,
+        degrees_of_freedom=degrees_of_freedom,
+        likelihood=likelihood,
+        seed=seed,
+    )
+    thread_count(threads)
+    runs, labels = first_runs(X, y, space, input_names, output_names)
+    runs = with_variances(runs, options.noise.run_variances(len(runs.counts)))
+    model = Model(fit_cold(runs, labels, options, threads, progress))
+    for concern in model.diagnostics():
+        warnings.warn(concern, EmulantWarning, stacklevel=2)
+    return model
+
+
+class LikelihoodFunction:
+    """The negative log posterior that a fit's first search minimises, in the core's parameters."""
+
+    def __init__(self, objective: _core.Objective, threads: int) -> None:
+        self._objective, self._threads = objective, threads
+        self.start, self.lower, self.upper = objective.start, objective.lower, objective.upper
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        """The value and the gradient."""
+        return self._objective(point, self._threads)
+
+    def value(self, point: Array) -> float:
+        """The value alone."""
+        return self._objective.value(point)
+
+
+def likelihood_function(
+    X: Any, y: Any = None, *, threads: int | None = None, space: Any = None, **choices: Any
+) -> LikelihoodFunction:
+    """For checks and benchmarks. `choices` are as for `fit`, with nothing left to `auto`."""
+    options = Options(**{"kernel": "matern52", "noise": "constant", "warp": False} | choices)
+    runs, labels = first_runs(X, y, space, None, None)
+    runs = with_variances(runs, options.noise.run_variances(len(runs.counts)))
+    problem = pose(runs, labels, options, threads, None)[2]
+    request = problem.request(Choice(options.kernel, options.noise, bool(options.warp)))
+    pool = 0 if request.calls_python else thread_count(threads)
+    return LikelihoodFunction(_core.posterior(request), pool)

@@ -1,0 +1,134 @@
+"""From what users pass as X and y to checked runs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from emulant.data.arrays import Array, Names, as_matrix, as_points
+from emulant.data.runs import Runs, Summary
+from emulant.data.space import Space, default_names
+from emulant.errors import InputError
+from emulant.model.state import Labels
+
+_LARGEST = 1e140  # squares of anything larger, or of its reciprocal, overflow
+
+
+def first_runs(
+    X: Any,
+    y: Any,
+    space: Any,
+    input_names: Sequence[str] | None,
+    output_names: Sequence[str] | None,
+) -> tuple[Runs, Labels]:
+    """The runs of a new fit, not yet merged, and the names that came with them."""
+    sites, outputs = _unpacked(X, y)
+    space = None if space is None else Space.of(space)
+    named = space.names if space and space.is_named and input_names is None else None
+    matrix, found = as_matrix(sites, "X", named)
+    values, found_outputs = as_matrix(outputs, "y")
+    if not matrix.size or not values.size:
+        raise InputError("There are no runs to fit: X and y need at least one row and one column.")
+    inputs = _names(input_names, found or named, matrix.shape[1], "input", "x")
+    if space is not None:
+        space = aligned(space, inputs)
+    is_flat = np.ndim(outputs) < 2 and not isinstance(outputs, dict)
+    single = ("y",) if values.shape[1] == 1 else None
+    labels = Labels(
+        inputs,
+        _names(output_names, found_outputs or single, values.shape[1], "output", "y"),
+        inputs_are_named=bool(input_names is not None or found or named),
+        outputs_are_named=bool(output_names is not None or found_outputs),
+        is_flat=is_flat or values.shape[1] == 1,
+        space=space,
+    )
+    return _runs(matrix, values, X, labels), labels
+
+
+def more_runs(X: Any, y: Any, labels: Labels) -> Runs:
+    """Runs for an existing model, with columns matched to its own."""
+    sites, outputs = _unpacked(X, y)
+    return _runs(points(sites, labels), responses(outputs, labels), X, labels)
+
+
+def points(X: Any, labels: Labels, what: str = "X") -> Array:
+    """Rows of inputs. Named columns are matched by name, if the model's came with names."""
+    return _matched(X, what, labels.inputs, labels.inputs_are_named)
+
+
+def responses(y: Any, labels: Labels) -> Array:
+    """Rows of outputs. A lone column may have any name."""
+    is_lone = len(labels.outputs) == 1 and np.shape(y)[1:] in ((), (1,)) and not isinstance(y, dict)
+    return _matched(y, "y", labels.outputs, labels.outputs_are_named and not is_lone)
+
+
+def _matched(values: Any, what: str, names: Names, are_named: bool) -> Array:
+    given = values if isinstance(values, dict) else getattr(values, "columns", ())
+    return as_points(values, what, names, by_name=are_named or set(names) <= set(given))
+
+
+def require_equal_rows(X: Array, y: Array) -> None:
+    """Refuse inputs and outputs of different lengths."""
+    if len(X) != len(y):
+        raise InputError(
+            f"X has {len(X)} rows but y has {len(y)}; give one row of each for every run. "
+            f"Their shapes are {X.shape} and {y.shape}."
+        )
+
+
+def _unpacked(X: Any, y: Any) -> tuple[Any, Any]:
+    if isinstance(X, Summary) == (y is None):
+        return (X.sites, X.means) if y is None else (X, y)
+    raise InputError("Give inputs X and outputs y, or else a Summary alone.")
+
+
+def _runs(sites: Array, values: Array, given: Any, labels: Labels) -> Runs:
+    require_equal_rows(sites, values)
+    for matrix, names in ((sites, labels.inputs), (values, labels.outputs)):
+        sizes = np.maximum(matrix.max(axis=0, initial=0), -matrix.min(axis=0, initial=0))
+        is_extreme = (sizes > _LARGEST) | ((sizes > 0) & (sizes < 1 / _LARGEST) & (len(sites) > 1))
+        for column in np.flatnonzero(is_extreme)[:1]:
+            raise InputError(
+                f"Column {names[column]!r} has values of size {sizes[column]:g}, whose squares "
+                "double precision cannot hold. Rescale it, or drop the run if it marks a failure."
+            )
+    if labels.space is not None:
+        space = labels.space
+        space.on_scale(sites)
+        for row, column in np.argwhere((space.low == space.high) & (sites != space.low))[:1]:
+            raise InputError(
+                f"Input {labels.inputs[column]!r} is fixed at {space.low[column]:g}, but row {row} "
+                f"has {sites[row, column]:g}. Give it a range in the fit; `suggest` can fix it."
+            )
+    if isinstance(given, Summary):
+        counts, squares = given.spread(values.shape)
+        return Runs(sites, counts, values, squares)
+    return Runs(sites, np.ones(len(sites)), values, np.zeros(values.shape))
+
+
+def _names(given: Any, found: Names | None, count: int, what: str, stem: str) -> Names:
+    if given is None:
+        names = found or default_names(stem, count)
+    else:
+        names = (given,) if isinstance(given, str) else tuple(map(str, given))
+    if len(names) != count or len(set(names)) != count:
+        raise InputError(
+            f"The data have {count} {what} column(s), so as many distinct names are needed, not "
+            f"{', '.join(names[:20])}."
+        )
+    return names
+
+
+def aligned(space: Space, names: Names) -> Space:
+    """`space` with its inputs in the order of `names`, or given those names if it has none."""
+    if space.names == names:
+        return space
+    if len(space.names) != len(names) or (space.is_named and set(space.names) != set(names)):
+        raise InputError(
+            f"The space has the inputs {', '.join(space.names)}, but the data have "
+            f"{', '.join(names)}. Give the space one entry for each."
+        )
+    order = [space.names.index(name) for name in names] if space.is_named else range(len(names))
+    inputs = {name: space.inputs[space.names[i]] for name, i in zip(names, order, strict=True)}
+    candidates = None if space.candidates is None else space.candidates[:, order]
+    return Space(inputs, candidates=candidates, feasible=space.feasible)

@@ -1,0 +1,83 @@
+"""The choices of a fit, checked before any data are seen."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emulant import registry
+from emulant.data.arrays import whole_number
+from emulant.errors import InputError, unknown_name
+from emulant.interfaces import Estimate, Kernel, NoiseModel, Optimizer, Prior
+from emulant.model.trend import check_trend
+from emulant.noise import Auto, Varying
+
+PART_KINDS = ("kernel", "noise", "prior", "optimizer")
+
+
+@dataclass(init=False)
+class Options:
+    """The options of `fit` that shape the model, with each part made from its name."""
+
+    kernel: Kernel
+    noise: NoiseModel
+    prior: Prior
+    optimizer: Optimizer
+    trend: Any
+    warp: bool | str | list[float]
+    process: str
+    degrees_of_freedom: Estimate | None
+    likelihood: str
+    seed: int
+
+    def __init__(
+        self,
+        *,
+        kernel: Any = "auto",
+        noise: Any = "auto",
+        prior: Any = "jointly_robust",
+        optimizer: Any = "multistart",
+        trend: Any = "constant",
+        warp: Any = "auto",
+        process: str = "gaussian",
+        degrees_of_freedom: Any = None,
+        likelihood: str = "restricted",
+        seed: int = 0,
+    ) -> None:
+        self.kernel, self.noise = registry.create("kernel", kernel), registry.create("noise", noise)
+        self.prior = registry.create("prior", prior)
+        self.optimizer = registry.create("optimizer", optimizer)
+        self.trend, self.warp = check_trend(trend), _checked_warp(warp)
+        self.process = _one_of("process", process, ("gaussian", "student_t"))
+        self.likelihood = _one_of("likelihood", likelihood, ("restricted", "plain"))
+        self.seed = whole_number(seed, "seed", 0) % 2**64
+        self.degrees_of_freedom = None
+        if self.process == "student_t":
+            self.degrees_of_freedom = Estimate.of(degrees_of_freedom, "degrees_of_freedom", 2)
+        elif degrees_of_freedom is not None:
+            raise InputError("degrees_of_freedom needs process='student_t'; set that or drop it.")
+
+    @property
+    def widens(self) -> bool:
+        """Whether intervals allow for estimated lengthscales. The published models do not."""
+        return isinstance(self.noise, Auto | Varying) or len(self.kernel.candidates()) > 1
+
+
+def _one_of(what: str, name: Any, valid: tuple[str, ...]) -> str:
+    if not isinstance(name, str) or name not in valid:
+        raise unknown_name(what, name, valid)
+    return name
+
+
+def _checked_warp(warp: Any) -> bool | str | list[float]:
+    if isinstance(warp, bool | np.bool_):
+        return bool(warp)
+    if isinstance(warp, list | tuple | np.ndarray):
+        strengths = [Estimate.of(each, "A warp's strength", None).start for each in warp]
+        if all(each is not None and abs(each) <= 20 for each in strengths):
+            return [float(each or 0) for each in strengths]
+    elif warp == "auto":
+        return "auto"
+    raise InputError(
+        f"warp must be 'auto', True, False, or a strength within ±20 for each input, not {warp!r}."
+    )

@@ -1,0 +1,145 @@
+"""What a model knows of itself, in the user's units."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from emulant import registry
+from emulant.data.arrays import Array, Indices, Names
+from emulant.data.space import Space
+from emulant.interfaces import Kernel
+from emulant.model.state import State
+
+
+class Properties:
+    """The read-only attributes of `Model`. Values by output are plain numbers if there is one."""
+
+    _state: State
+
+    @property
+    def input_names(self) -> Names:
+        return self._state.labels.inputs
+
+    @property
+    def output_names(self) -> Names:
+        return self._state.labels.outputs
+
+    @property
+    def space(self) -> Space:
+        """The space given to `fit`, or else the box around the sites."""
+        return self._state.space
+
+    @property
+    def sites(self) -> Array:
+        """The distinct rows of X, in order of first appearance."""
+        return self._state.runs.sites.copy()
+
+    @property
+    def counts(self) -> Indices:
+        """The number of runs at each site."""
+        return self._state.runs.counts.astype(np.intp)
+
+    @property
+    def means(self) -> Array:
+        """The mean output at each site."""
+        return np.array(self._state.shaped(self._state.runs.means))
+
+    @property
+    def variances(self) -> Array:
+        """The sample variance at each site; NaN where it has one run."""
+        runs = self._state.runs
+        freedom = np.where(runs.counts > 1, runs.counts - 1, np.nan)
+        return np.asarray(self._state.shaped(runs.squares / freedom[:, None]))
+
+    @property
+    def noise_variances(self) -> Array:
+        """The noise variance that the model takes for one run at each site."""
+        state = self._state
+        ratios = state.by_site(state.core.ratios())
+        return np.asarray(state.shaped(np.outer(ratios, self.signal_variance)))
+
+    @property
+    def n_runs(self) -> int:
+        return int(self._state.runs.counts.sum())
+
+    @property
+    def n_sites(self) -> int:
+        return len(self._state.order)
+
+    @property
+    def kernel(self) -> Kernel:
+        """The kernel in use, after any choice by `auto`."""
+        return self._state.choice.kernel
+
+    @property
+    def kernel_name(self) -> str:
+        return registry.name_of("kernel", self.kernel)
+
+    @property
+    def noise_name(self) -> str:
+        return registry.name_of("noise", self._state.choice.noise)
+
+    @property
+    def choices(self) -> list[str]:
+        """What `auto` chose, why, and how to fix that choice."""
+        return list(self._state.reasons)
+
+    @property
+    def is_deterministic(self) -> bool:
+        return bool(self._state.facts["is_deterministic"])
+
+    @property
+    def lengthscales(self) -> Array:
+        """In each input's units, or its logarithm's; infinite for an input that does not vary."""
+        coding = self._state.coding
+        return coding.for_all_inputs(coding.widths * self._state.facts["lengthscales"], np.inf)
+
+    @property
+    def kernel_parameters(self) -> dict[str, float]:
+        """The estimates of the kernel's further parameters."""
+        return dict(zip(self.kernel.parameters, self._state.facts["shape"], strict=True))
+
+    @property
+    def warp(self) -> Array:
+        """Each input's warp strength: above 0 stretches its low end, and below 0 its high end."""
+        state = self._state
+        return state.coding.for_all_inputs(np.array(state.facts["warp"] or [0.0]), 0.0)
+
+    @property
+    def signal_variance(self) -> Any:
+        """The variance of the process about its trend."""
+        state = self._state
+        return state.shaped(
+            state.coding.for_all_outputs(state.core.scales()[0] * state.coding.units**2)
+        )
+
+    @property
+    def nugget(self) -> float:
+        """What was added to the correlation matrix's diagonal so that it factors."""
+        return float(self._state.facts["nugget"])
+
+    @property
+    def degrees_of_freedom(self) -> float | None:
+        """Of a Student-t process."""
+        dof = self._state.facts["process_dof"]
+        return None if dof is None else float(dof)
+
+    @property
+    def log_likelihood(self) -> float:
+        """The log density of all the runs, at the fitted trend and parameters."""
+        return self._log_likelihood(restricted=False)
+
+    @property
+    def restricted_log_likelihood(self) -> float:
+        """The same with the trend integrated out, its columns being of inputs coded to length 1."""
+        return self._log_likelihood(restricted=True)
+
+    @property
+    def log_prior(self) -> float:
+        """At the fitted parameters, up to a constant."""
+        return float(self._state.facts["log_prior"])
+
+    def _log_likelihood(self, restricted: bool) -> float:
+        value, count = self._state.core.log_likelihood(restricted)
+        return value - count * math.fsum(np.log(self._state.coding.units))

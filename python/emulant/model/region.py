@@ -1,0 +1,144 @@
+"""A model, a space and a criterion, coded for the core's searches and averages."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emulant import _core
+from emulant.data.arrays import Array
+from emulant.data.runs import SAME_SITE
+from emulant.data.space import Space
+from emulant.errors import ExhaustedError, InputError
+from emulant.model import intake
+from emulant.model.adapters import to_json
+from emulant.model.resources import require_memory
+from emulant.model.state import State
+
+_LISTED_SITES = 2000  # a smaller grid is searched whole
+_REFERENCE_POINTS = 2048
+
+
+@dataclass(frozen=True)
+class CodedRegion:
+    """What the core reads."""
+
+    bounds: list[tuple[float, float]]
+    steps: list[float]
+    candidates: Array | None
+    reference: Array | None
+    feasible: Any
+    replicable: list[bool]
+    pending: Array
+    failed: Array
+
+
+class Region:
+    """Where a search may go: the model's own space, or another over the same inputs."""
+
+    def __init__(self, state: State, space: Any = None, pending: Any = None, failed: Any = None):
+        self.state, coding = state, state.coding
+        self.space = state.space
+        if space is not None:
+            self.space = intake.aligned(Space.of(space), state.labels.inputs)
+        is_open = self.space.high > self.space.low
+        for column in np.flatnonzero(is_open & ~coding.varies if space is not None else [])[:1]:
+            raise InputError(
+                f"The model has seen {self.space.names[column]!r} at one value only. Fit it with "
+                "this space, and it can search over that input."
+            )
+        for column in np.flatnonzero(self.space.is_integer & coding.space.is_log)[:1]:
+            name = self.space.names[column]
+            raise InputError(f"{name!r} is log-scaled in the model, so give candidates for it.")
+        self.pending, self.failed = self._sites(pending, "pending"), self._sites(failed, "failed")
+        self.listed = self.space.finite_sites(_LISTED_SITES)
+
+    def _sites(self, rows: Any, what: str) -> Array:
+        if rows is None or not len(rows):
+            return self.state.runs.sites[:0]
+        return intake.points(rows, self.state.labels, what)
+
+    def decode(self, coded: Array) -> Array:
+        """Points of the space. One that stands for a known site is that site to the last bit."""
+        coding = self.state.coding
+        X = self.space.snap(coding.decode(coded))
+        listed = [] if self.listed is None else [self.listed]
+        known = np.concatenate([self.state.runs.sites, self.pending, *listed])
+        known_coded = coding.code(known)
+        for row, point in enumerate(coded):
+            gaps = np.square(known_coded - point).sum(axis=1)
+            if gaps.min() <= SAME_SITE**2:
+                X[row] = known[np.argmin(gaps)]
+        return X
+
+    def plan(
+        self,
+        criterion: Any,
+        *,
+        seed: int = 0,
+        threads: int | None = None,
+        **effort: Any,
+    ) -> _core.Plan:
+        """`criterion` is a native twin's description, or an adapter."""
+        state, coding = self.state, self.state.coding
+        n, d = len(state.order) + len(self.pending) + len(self.failed), len(coding.inputs)
+        require_memory(9.0 * n * n, f"A search over {n:,} sites", "Fit fewer sites.")
+        units = {
+            "offset": coding.offsets[coding.outputs[0]],
+            "scale": coding.units[0],
+            "variance": state.variance_units.mean(),
+        }
+        usual = {
+            "trials": min(40 + 40 * d, 600),
+            "starts": min(2 + d, 8),
+            "iterations": 25,
+            "distance_tolerance": 1e-6 if state.facts["is_deterministic"] else 1e-4,
+            "value_tolerance": 1e-4,
+        }
+        is_native = isinstance(criterion, dict)
+        pool = state.pool(1e3, threads, not is_native or self.space.feasible is not None)
+        settings = to_json([units, usual | effort, seed])
+        part = to_json(criterion) if is_native else criterion
+        return _core.Plan(state.core, part, self._coded(), settings, pool)
+
+    def _coded(self) -> CodedRegion:
+        space, coding = self.space, self.state.coding
+        low, high = coding.code(np.array([space.low, space.high]))
+        sites = self.state.runs.sites[self.state.order]
+        if self.listed is None:
+            replicable = np.all(space.snap(sites) == sites, axis=1) & space.allows(sites)
+        else:
+            listed = set(map(tuple, self.listed.tolist()))
+            replicable = np.array([tuple(site) in listed for site in sites.tolist()])
+        reference = self._reference()
+        if reference is not None and not len(reference):
+            raise ExhaustedError("No feasible point was found in the space. Loosen `feasible`.")
+        has_test = self.listed is None and space.feasible is not None
+        return CodedRegion(
+            bounds=list(zip(low.tolist(), high.tolist(), strict=True)),
+            steps=(space.is_integer[coding.inputs] / coding.widths).tolist(),
+            candidates=None if self.listed is None else coding.code(self.listed),
+            reference=None if reference is None else coding.code(reference),
+            feasible=self._allows if has_test else None,
+            replicable=replicable.tolist(),
+            pending=coding.code(self.pending),
+            failed=coding.code(self.failed),
+        )
+
+    def _allows(self, coded: Array) -> list[bool]:
+        return list(map(bool, self.space.allows(self.space.snap(self.state.coding.decode(coded)))))
+
+    def _reference(self) -> Array | None:
+        """What to average over, where that is not the whole box."""
+        space = self.space
+        if space.candidates is None and space.feasible is None:
+            return None
+        if self.listed is not None:
+            return self.listed
+        from scipy.stats import qmc
+
+        sequence, found = qmc.Sobol(len(space.names), rng=0), []
+        while sum(map(len, found)) < _REFERENCE_POINTS // 4 and len(found) < 32:
+            points = space.from_unit(sequence.random(_REFERENCE_POINTS))
+            found.append(points[space.allows(points)])
+        return np.concatenate(found)

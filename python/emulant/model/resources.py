@@ -1,0 +1,72 @@
+"""Threads and memory: how much a job may use, and the refusal of one that would not fit."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from emulant.data.arrays import whole_number
+from emulant.errors import InputError
+
+_ALWAYS_FITS = 32e6  # bytes; smaller jobs skip the check
+_CGROUP_FILES = [
+    ("memory.max", "memory.current", "memory.stat"),
+    ("memory/memory.limit_in_bytes", "memory/memory.usage_in_bytes", "memory/memory.stat"),
+]
+
+
+def thread_count(threads: int | None) -> int:
+    """The argument, or else EMULANT_THREADS, or else every core that this process may use."""
+    if threads is not None:
+        return min(whole_number(threads, "threads", 1), 1024)
+    if setting := os.environ.get("EMULANT_THREADS", "").strip():
+        count = int(setting) if setting.isdecimal() else setting
+        return min(whole_number(count, "EMULANT_THREADS", 1), 1024)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def placement(threads: int | None, sites: int, operations: float, calls_python: bool) -> int:
+    """The size of the pool for a job, or 0 for the calling thread.
+
+    Short jobs would spend their time on the handover. Plugins stay on the caller's thread, and so
+    need not be thread-safe, until the algebra is large enough to be shared.
+    """
+    count = thread_count(threads)
+    return 0 if operations < 2e6 or (calls_python and sites <= 400) else count
+
+
+def require_memory(doubles: float, what: str, remedy: str) -> None:
+    """Refuse before allocating so many numbers, if they would not fit."""
+    needed = 8.0 * doubles
+    if needed > _ALWAYS_FITS and needed > (available := _available_bytes()):
+        raise InputError(
+            f"{what} needs about {needed / 1e9:.3g} GB of memory, but {available / 1e9:.3g} GB "
+            f"is available. {remedy}"
+        )
+
+
+def _available_bytes() -> float:
+    import psutil
+
+    limits = [float(psutil.virtual_memory().available), *_container_room()]
+    with contextlib.suppress(ImportError, AttributeError):
+        import resource
+
+        used = psutil.Process().memory_info()
+        for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.data)):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                # Each worker thread reserves address space for its stack and its allocator.
+                limits.append(limit - taken - 8e7 * thread_count(None))
+    return max(min(limits), 0.0)
+
+
+def _container_room() -> list[float]:
+    room = []
+    for names in _CGROUP_FILES:
+        with contextlib.suppress(OSError, ValueError):
+            limit, used, statistics = (Path("/sys/fs/cgroup", name).read_text() for name in names)
+            counts = dict(line.split() for line in statistics.splitlines())
+            reclaimable = sum(float(counts.get(key, 0)) for key in ("inactive_file", "active_file"))
+            room.append(float(limit) - float(used) + reclaimable)
+    return room

@@ -1,0 +1,184 @@
+"""The built-in noise models."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from emulant.data.arrays import Array, as_matrix, is_number, whole_number
+from emulant.data.coding import Coding
+from emulant.data.runs import Runs
+from emulant.data.space import Space
+from emulant.errors import InputError, only_in_core, unknown_name
+from emulant.hookspecs import hookimpl
+from emulant.interfaces import Estimate, Native, NoiseModel, Setting
+from emulant.interfaces.kinds import Stage
+
+__all__ = ["Auto", "Constant", "Empirical", "Joint", "Known", "NoNoise", "Varying"]
+
+LEAST_VARIANCE = 1e-14  # of the output's variance; stands in for a known variance of 0
+_AGREEMENT = 1e-6  # replicates within this share of the output's spread are equal
+
+
+def differing_sites(runs: Runs, coding: Coding) -> Array:
+    """Whether each site has replicates that differ by more than rounding."""
+    squares = runs.squares[:, coding.outputs] / runs.counts[:, None]
+    return np.asarray(np.any(squares > (_AGREEMENT * coding.units) ** 2, axis=1))
+
+
+class _Learned(NoiseModel):
+    def log_variance(self, X: Array, theta: Array, space: Space) -> Array:
+        raise only_in_core(self, "Read model.predict(X).noise_variance.")
+
+
+class Auto(_Learned):
+    """No, constant or varying noise, whichever the evidence supports."""
+
+
+class NoNoise(_Learned):
+    """A deterministic simulator, which is interpolated.
+
+    The nugget is the least that bounds the log of the condition number by `log_condition`, or by
+    default only covers rounding. Each of the `refinements` wins back some of what it smooths away.
+    """
+
+    def __init__(self, log_condition: float | None = None, refinements: int = 2) -> None:
+        if log_condition is not None and not (
+            is_number(log_condition) and 1 <= log_condition <= 36
+        ):
+            raise InputError(f"log_condition must lie from 1 to 36, not {log_condition!r}.")
+        self.log_condition = log_condition
+        self.refinements = whole_number(refinements, "refinements", 0)
+        if self.refinements > 1000:
+            raise InputError(f"refinements must be at most 1000, not {refinements}.")
+
+    def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
+        for site in np.flatnonzero(differing_sites(runs, coding))[:1]:
+            raise InputError(
+                f"The noise is 'none', but runs at {coding.space.row(runs.sites[site])} gave "
+                "different outputs. Choose the noise 'auto', or remove the faulty run."
+            )
+        conditioning = {"log_condition": self.log_condition, "refinements": self.refinements}
+        return {"kind": "none", "conditioning": conditioning}
+
+
+class Constant(_Learned):
+    """The same noise everywhere: set its `variance`, or its `ratio` to the signal variance."""
+
+    def __init__(self, variance: Setting = None, ratio: Setting = None) -> None:
+        if variance is not None and ratio is not None:
+            raise InputError("Give the noise's variance or its ratio, not both.")
+        self.is_absolute = variance is not None
+        what = "The noise's variance" if self.is_absolute else "The noise's ratio"
+        self._level = Estimate.of(variance if self.is_absolute else ratio, what)
+
+    def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
+        level = self._level.scaled(coding.units[0] ** 2 if self.is_absolute else 1.0)
+        return {"kind": "constant", "level": level, "is_absolute": self.is_absolute}
+
+
+class Varying(_Learned):
+    """Noise that changes smoothly with the inputs, learned with or without replicates."""
+
+    def __init__(self, rounds: int = 5) -> None:
+        self.rounds = whole_number(rounds, "rounds", 1)
+
+    def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
+        rounds = {"fit": self.rounds, "compare": 0, "refit": min(self.rounds, 2)}[stage]
+        return {"kind": "varying", "rounds": rounds}
+
+
+class Joint(_Learned):
+    """Varying noise by the joint likelihood over a latent value at each site, as in hetGP.
+
+    The noise's lengthscales are the mean's times one factor ("linked"), times a factor each
+    ("constrained"), or "free"; `scale` sets those factors, or the free lengthscales in ranges of
+    their inputs. `smoothing` is the latent process's own noise ratio. With `fall_back`, constant
+    noise is returned where that is the more likely.
+    """
+
+    def __init__(
+        self,
+        link: str = "linked",
+        scale: Setting = None,
+        smoothing: Setting = None,
+        iterations: int = 100,
+        fall_back: bool = True,
+    ) -> None:
+        if link not in (valid := ("linked", "constrained", "free")):
+            raise unknown_name("link", link, valid)
+        self._twin = {
+            "kind": "joint",
+            "link": link,
+            "scale": Estimate.of(scale, "scale").scaled(1),
+            "smoothing": Estimate.of(smoothing, "smoothing").scaled(1),
+            "iterations": whole_number(iterations, "iterations", 0),
+            "fall_back": bool(fall_back),
+        }
+
+    def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
+        return {"kind": "varying", "rounds": 0} if stage == "compare" else dict(self._twin)
+
+
+class Empirical(_Learned):
+    """Stochastic kriging: each site's sample variance, smoothed for new inputs."""
+
+    def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
+        return {"kind": "empirical"}
+
+
+class Known(NoiseModel):
+    """A known `variance` in squared output units: a number, one a run, or a function of X."""
+
+    is_absolute = True
+
+    def __init__(self, variance: Any) -> None:
+        self.function: Callable[[Array], Any] | None = variance if callable(variance) else None
+        self._values = None if self.function else checked_variances(variance, "variance")
+        self._is_one_number = self.function is None and np.ndim(variance) == 0
+
+    def log_variance(self, X: Array, theta: Array, space: Space) -> Array:
+        if self.function is None:
+            raise only_in_core(self, "Read model.predict(X).noise_variance.")
+        values = checked_variances(self.function(X), "The known noise function's result", len(X))
+        return np.log(np.maximum(values, np.finfo(float).tiny))
+
+    def run_variances(self, runs: int) -> Array | None:
+        if self._values is None or self._is_one_number:
+            return None
+        return checked_variances(self._values, "The known noise's variance", runs)
+
+    def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native | None:
+        unit = coding.units[0] ** 2
+        if runs.precisions is not None:
+            variances = np.maximum(runs.counts / runs.precisions / unit, LEAST_VARIANCE)
+            return {"kind": "known", "variances": variances}
+        if self._values is None:
+            return None
+        variance = max(self._values[0], LEAST_VARIANCE * unit)
+        return Constant(variance).native(coding, runs, stage)
+
+
+def checked_variances(values: Any, what: str, runs: int | None = None) -> Array:
+    """Variances that are finite and not negative; one for all, or one for each of the `runs`."""
+    variances = as_matrix(values, what)[0].ravel()
+    if not len(variances) or (runs is not None and len(variances) not in (1, runs)):
+        raise InputError(
+            f"{what} has {len(variances)} values, but there are {runs or 'some'} runs."
+        )
+    if np.any(variances < 0):
+        raise InputError(f"{what} is negative in row {np.argmin(variances)}; give variances.")
+    return variances if runs is None else np.broadcast_to(variances, runs)
+
+
+@hookimpl
+def emulant_noise_models() -> dict[str, type[NoiseModel]]:
+    return {
+        "auto": Auto,
+        "none": NoNoise,
+        "constant": Constant,
+        "varying": Varying,
+        "joint": Joint,
+        "empirical": Empirical,
+        "known": Known,
+    }

@@ -1,0 +1,76 @@
+"""The built-in priors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emulant.data.arrays import Array, as_matrix, is_number
+from emulant.data.coding import Coding
+from emulant.errors import InputError, only_in_core, unknown_name
+from emulant.hookspecs import hookimpl
+from emulant.interfaces import Native, Prior
+
+__all__ = ["Flat", "JointlyRobust", "Reference"]
+
+
+class _OfTheDesign(Prior):
+    def log_density(self, lengthscales: Array, noise_ratio: float) -> float:
+        raise only_in_core(self, "Fix the parameters in a fit, and read model.log_prior.")
+
+
+class JointlyRobust(_OfTheDesign):
+    """Jointly robust, t^a exp(−b t) with t = Σ C/ℓ + noise ratio: quick, and finds inert inputs.
+
+    By default b = (a + d) / n^(1/d), and C is each input's range over n^(1/d).
+    """
+
+    def __init__(
+        self, a: float = 0.2, b: float | None = None, C: float | Sequence[float] | None = None
+    ) -> None:
+        if not is_number(a) or a <= -1 or (b is not None and (not is_number(b) or b <= 0)):
+            raise InputError(f"The jointly robust prior needs a > -1 and b > 0, not {a!r}, {b!r}.")
+        self.a, self.b = a, b
+        self.C = None if C is None else as_matrix(C, "C")[0].ravel()
+        if self.C is not None and np.any(self.C <= 0):
+            raise InputError(f"C must be positive, not {C!r}.")
+
+    def native(self, coding: Coding) -> Native:
+        spacings, d = None, len(coding.space.names)
+        if self.C is not None:
+            if len(self.C) not in (1, d):
+                raise InputError(f"C has {len(self.C)} entries; give one, or one an input: {d}.")
+            spacings = np.maximum(np.broadcast_to(self.C, d)[coding.inputs] / coding.widths, 1e-300)
+        return {"kind": "jointly_robust", "a": self.a, "b": self.b, "spacings": spacings}
+
+
+class Reference(_OfTheDesign):
+    """The objective reference prior; slower, by a factor of about the number of inputs.
+
+    Its mode depends on the `parameterization`: "log_inverse_range" or "range".
+    """
+
+    def __init__(self, parameterization: str = "log_inverse_range") -> None:
+        if parameterization not in (valid := ("log_inverse_range", "range")):
+            raise unknown_name("parameterization", parameterization, valid)
+        self.parameterization = parameterization
+
+    def native(self, coding: Coding) -> Native:
+        return {"kind": "reference", "of_range": self.parameterization == "range"}
+
+    def matrices(self, inputs: int) -> int:
+        return inputs + 7
+
+
+class Flat(Prior):
+    """No prior: maximum likelihood."""
+
+    def log_density(self, lengthscales: Array, noise_ratio: float) -> float:
+        return 0.0
+
+    def native(self, coding: Coding) -> Native | None:
+        return {"kind": "flat"} if type(self) is Flat else None
+
+
+@hookimpl
+def emulant_priors() -> dict[str, type[Prior]]:
+    return {"jointly_robust": JointlyRobust, "reference": Reference, "flat": Flat}

@@ -37,9 +37,10 @@ from emulant.registry import register
 if TYPE_CHECKING:
     from emulant import plot as plot
     from emulant import report as report
-    from emulant.study import Run, Study
+    from emulant.study import Command, Run, Study
 
 __all__ = [
+    "Command",
     "Criterion",
     "EmulantError",
     "EmulantWarning",
@@ -93,7 +94,7 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         """The upper layers load on first use, which keeps `import emulant` quick."""
-        if name in ("Run", "Study"):
+        if name in ("Command", "Run", "Study"):
             return getattr(importlib.import_module("emulant.study"), name)
         if name in ("plot", "report", "sklearn", "testing"):
             return importlib.import_module(f"emulant.{name}")

@@ -18,6 +18,7 @@ from emulant.model.trend import trend_for
 from emulant.noise import LEAST_VARIANCE, Auto, differing_sites
 
 _LOG = logging.getLogger("emulant")
+_KEPT_VALUES = 500_000  # single runs are kept up to this many numbers
 _COLD_GROWTH = 1.5  # a refit starts from nothing once the runs have grown by this factor
 _STRAY = 0.25  # or once a site lies this many widths outside a box that the data set
 
@@ -55,6 +56,7 @@ def fit_cold(
     progress: Progress | None = None,
 ) -> State:
     """A fit that owes nothing to any earlier one."""
+    rows = observed(runs)
     runs, order, problem = pose(runs, labels, options, threads, progress)
     chosen = choose_and_fit(problem)
     _LOG.info("Fitted %d sites. %s", problem.size, " ".join(chosen.reasons))
@@ -71,11 +73,26 @@ def fit_cold(
         chosen.allowance,
         cold_runs=float(runs.counts.sum()),
         threads=threads,
+        observed=rows,
     )
 
 
+def observed(runs: Runs, earlier: Array | None = None) -> Array | None:
+    """The rows of unmerged runs, after any earlier ones."""
+    size = runs.sites.size + runs.means.size + (0 if earlier is None else earlier.size)
+    if size > _KEPT_VALUES or np.any(runs.counts > 1):
+        return None
+    rows = np.hstack([runs.sites, runs.means])
+    return rows if earlier is None else np.vstack([earlier, rows])
+
+
 def updated(state: State, more: Runs, refit: bool) -> State:
-    """The state with more runs; its parameters are held unless `refit`, or the runs rule them out."""
+    """The state with more runs. Parameters are held unless `refit`, or the runs rule them out."""
+    rows = None if state.observed is None else observed(more, state.observed)
+    return dataclasses.replace(_refitted(state, more, refit), observed=rows)
+
+
+def _refitted(state: State, more: Runs, refit: bool) -> State:
     if (state.runs.precisions is None) != (more.precisions is None):
         raise InputError(
             "Give noise_variance for the new runs exactly when the model was fitted with a known "

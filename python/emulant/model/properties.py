@@ -31,6 +31,19 @@ class Properties:
         return self._state.space
 
     @property
+    def X(self) -> Array | None:
+        """Each run's inputs; None for summarised data, or beyond half a million numbers."""
+        rows = self._state.observed
+        return None if rows is None else rows[:, : len(self.input_names)].copy()
+
+    @property
+    def y(self) -> Array | None:
+        """Each run's outputs; None where `X` is."""
+        rows = self._state.observed
+        outputs = None if rows is None else rows[:, len(self.input_names) :]
+        return None if outputs is None else np.array(self._state.shaped(outputs))
+
+    @property
     def sites(self) -> Array:
         """The distinct rows of X, in order of first appearance."""
         return self._state.runs.sites.copy()

@@ -47,6 +47,8 @@ class State:
     cold_runs: float
     """The number of runs at the last fit from nothing."""
     threads: int | None = None
+    observed: Array | None = None
+    """Each run's inputs and then outputs, for plots; None if summarised, or too many to keep."""
 
     @cached_property
     def facts(self) -> dict[str, Any]:

@@ -75,6 +75,7 @@ def to_bytes(state: State) -> bytes:
     }
     arrays = vars(state.runs) | {
         "order": state.order,
+        "observed": state.observed,
         "offsets": state.coding.offsets,
         "scales": state.coding.scales,
         "candidates": space and space.candidates,
@@ -176,6 +177,7 @@ class _Reader:
             allowance=allowance,
             cold_runs=float(header["cold_runs"]),
             threads=threads,
+            observed=self._array("observed", -1, d + k) if self._has("observed") else None,
         )
         facts = state.facts
         if (

@@ -49,7 +49,8 @@ def main() -> None:
     print(
         f"{arguments.draws} draws of each problem; emulant with {options or 'its defaults'}. "
         f"The peers use Matérn 5/2, and have {cache.TIME_OUT} s a fit. "
-        "egobox cannot estimate noise.\n"
+        "egobox cannot estimate noise. scikit-learn's default single start often collapses to "
+        "a constant prediction, which shows as an RMSE of 1.\n"
     )
     positions = [PROBLEMS.index(problem) for problem in problems]
     with ProcessPoolExecutor(arguments.processes, multiprocessing.get_context("spawn")) as pool:

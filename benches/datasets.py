@@ -1,0 +1,143 @@
+"""Accuracy on the published data sets, each figure beside its target."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import emulant
+from benches.options import describe_options, parser_with_only
+from benches.peers import score
+from benches.shared_data import MissingDataError, Runs, column_names, load
+from benches.timing import format_seconds, note, print_hardware, print_table, timed, verdict
+
+Split = tuple[Runs, Runs]
+Row = list[str]
+VARYING = {"kernel": "matern52", "noise": "varying"}
+
+
+@dataclass(frozen=True)
+class Target:
+    """The range that a figure must fall in; without one it is only reported."""
+
+    low: float = -np.inf
+    high: float = np.inf
+
+    def cells(self, value: float) -> Row:
+        if np.isinf(self.low) and np.isinf(self.high):
+            return ["", ""]
+        text = f"{self.low:g} to {self.high:g}"
+        if np.isinf(self.low) or np.isinf(self.high):
+            text = f"≤ {self.high:g}" if np.isinf(self.low) else f"≥ {self.low:g}"
+        return [text, verdict(self.low <= value <= self.high)]
+
+
+def _rows(
+    splits: Sequence[Split], options: dict[str, Any], names: Any = None, **targets: Target
+) -> Iterator[Row]:
+    """Fit each split, pool the test runs, and give a row for each figure that `targets` names."""
+    times, parts = [], []
+    for train, test in splits:
+        seconds, model = timed(lambda runs=train: emulant.fit(*runs, input_names=names, **options))
+        predicted = model.predict(test.X)
+        times.append(seconds)
+        parts.append([test.y, predicted.mean, predicted.variance, *predicted.interval(0.95)])
+    y, mean, variance, low, high = np.concatenate(parts, axis=1)
+    figures = {
+        "score": score(y, mean, variance),
+        "RMSE": np.sqrt(np.mean((y - mean) ** 2)),
+        "coverage": np.mean((low <= y) & (y <= high)),
+        "length": np.mean(high - low),
+    }
+    fit = [describe_options(options), format_seconds(float(np.median(times)))]
+    for name, target in targets.items():
+        yield [*fit, name, f"{figures[name]:.5g}", *target.cells(figures[name])]
+        fit = ["", ""]
+
+
+def _held_out(name: str, outputs: int = 1) -> list[Split]:
+    return [(load(f"{name}_train", outputs), load(f"{name}_test", outputs))]
+
+
+def _folds(runs: Runs, count: int) -> list[Split]:
+    """Row i is tested in fold i mod `count`."""
+    fold = np.arange(len(runs.y)) % count
+    return [(runs.rows(fold != k), runs.rows(fold == k)) for k in range(count)]
+
+
+def ato() -> Iterator[Row]:
+    """ATO: 5,594 runs at 1,000 sites, 10,000 test runs"""
+    splits = _held_out("ato")
+    yield from _rows(splits, {}, score=Target(4.45), RMSE=Target(high=0.078), coverage=Target())
+    yield from _rows(splits, VARYING, score=Target(3.25), RMSE=Target())
+    yield from _rows(splits, {**VARYING, "warp": False}, score=Target(3.25), RMSE=Target())
+
+
+def sir() -> Iterator[Row]:
+    """SIR: 10,110 runs at 200 sites, 10,000 test runs"""
+    splits = _held_out("sir")
+    yield from _rows(splits, {}, score=Target(4.855), coverage=Target())
+    yield from _rows(splits, VARYING, score=Target(4.85))
+    yield from _rows(splits, {**VARYING, "noise": "joint"}, score=Target(4.84))
+
+
+def mcycle() -> Iterator[Row]:
+    """mcycle: 133 runs at 94 sites, in ten folds"""
+    runs = load("mcycle")
+    yield from _rows(_folds(runs, 10), {}, score=Target(-6.58), coverage=Target())
+    seconds, model = timed(lambda: emulant.fit(*runs, **VARYING))
+    early, late = np.sqrt(model.predict([[8.0], [30.0]]).noise_variance)
+    fit = [f"{describe_options(VARYING)}, all runs", format_seconds(seconds)]
+    yield [*fit, "noise sd at time 8", f"{early:.3g}", *Target(high=3).cells(early)]
+    yield ["", "", "noise sd at time 30", f"{late:.3g}", *Target(20).cells(late)]
+
+
+def diamond() -> Iterator[Row]:
+    """DIAMOND: 120 runs, 13 inputs, five outputs, 120 test runs"""
+    splits, names = _held_out("diamond", 5), column_names("diamond_train")[:-5]
+    yield from _rows(splits, {}, RMSE=Target(high=295), coverage=Target(), length=Target())
+    given = {"kernel": "matern52", "noise": "constant"}
+    for options, most in ((given, 296), ({**given, "trend": ["foodC"]}, 281)):
+        targets = {"RMSE": Target(high=most), "coverage": Target(0.93, 0.97), "length": Target()}
+        yield from _rows(splits, options, names, **targets)
+
+
+def _bayes_factors(name: str, target: Target) -> Iterator[Row]:
+    runs = load(name)
+    splits = _folds(Runs(np.log10(runs.X), np.log(runs.y)), 5)
+    yield from _rows(splits, {}, score=Target())
+    student = {**VARYING, "process": "student_t"}
+    yield from _rows(splits, student, score=target, coverage=Target())
+
+
+def bayes_exp() -> Iterator[Row]:
+    """Bayes factors, exponential prior: 200 runs at 20 sites, on log scales, in five folds"""
+    return _bayes_factors("bayes_factor_exp", Target(-1.75))
+
+
+def bayes_gamma() -> Iterator[Row]:
+    """Bayes factors, gamma prior: 400 runs at 80 sites, on log scales, in five folds"""
+    return _bayes_factors("bayes_factor_gamma", Target())
+
+
+DATA_SETS: dict[str, Callable[[], Iterator[Row]]] = {
+    rows.__name__: rows for rows in (ato, sir, mcycle, diamond, bayes_exp, bayes_gamma)
+}
+
+
+def main() -> None:
+    arguments = parser_with_only(__doc__, DATA_SETS).parse_args()
+    warnings.simplefilter("ignore", emulant.EmulantWarning)
+    print_hardware()
+    for name in arguments.only:
+        header = ["Options", "Time of a fit", "Figure", "emulant", "Target", "Verdict"]
+        try:
+            print_table(str(DATA_SETS[name].__doc__), header, DATA_SETS[name]())
+        except MissingDataError as error:
+            note(f"Skipped {name}: {error}.")
+
+
+if __name__ == "__main__":
+    main()

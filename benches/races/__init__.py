@@ -1,0 +1,1 @@
+"""Timed work beside the peers: the jobs, how they are run, and the rows they make."""

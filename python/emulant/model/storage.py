@@ -27,7 +27,9 @@ from emulant.noise import Known
 FORMAT, VERSION = "emulant-model", 1
 _HEADER = "model.json"
 _FUNCTION = {"function": True}  # stands for a function, which the user passes to `load` again
-_LONGEST_HEADER = 2**30
+_HEADER_GROWTH, _ARRAY_GROWTH = 32, 4  # the most bytes of memory for each byte in the file
+_MOST_RUNS = 2**53  # beyond which a float cannot count
+_TRIAL_SITES = 20
 _DAMAGE = (
     ArithmeticError,
     AttributeError,
@@ -49,10 +51,19 @@ class _Refusal(InputError):
 def to_bytes(state: State) -> bytes:
     """The same model always gives the same bytes."""
     options, labels, trend, space = state.options, state.labels, state.trend, state.labels.space
+    arrays = vars(state.runs) | {
+        "order": state.order,
+        "observed": state.observed,
+        "offsets": state.coding.offsets,
+        "scales": state.coding.scales,
+        "candidates": space and space.candidates,
+    }
+    arrays = {name: array for name, array in arrays.items() if array is not None}
     header = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": _core.__version__,
+        "arrays": list(arrays),
         "labels": {key: value for key, value in vars(labels).items() if key != "space"},
         "space": space and {"inputs": space.describe(), "feasible": space.feasible is not None},
         "box": state.coding.space.describe(),
@@ -73,19 +84,11 @@ def to_bytes(state: State) -> bytes:
         "cold_runs": state.cold_runs,
         "core": json.loads(state.core.state()),
     }
-    arrays = vars(state.runs) | {
-        "order": state.order,
-        "observed": state.observed,
-        "offsets": state.coding.offsets,
-        "scales": state.coding.scales,
-        "candidates": space and space.candidates,
-    }
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), to_json(header))
         for name, array in arrays.items():
-            if array is not None:
-                archive.writestr(zipfile.ZipInfo(f"{name}.f64"), array.astype("<f8").tobytes())
+            archive.writestr(zipfile.ZipInfo(f"{name}.f64"), array.astype("<f8").tobytes())
     return buffer.getvalue()
 
 
@@ -107,20 +110,7 @@ def read(file: IO[bytes], source: str, functions: Mapping[str, Any], threads: in
     """Nothing in a file is trusted: it names parts, but never a module to import."""
     try:
         with zipfile.ZipFile(file) as archive:
-            members = archive.infolist()
-            if any(member.compress_type not in (0, zipfile.ZIP_DEFLATED) for member in members):
-                raise ValueError("it uses an unknown compression")
-            if archive.getinfo(_HEADER).file_size > _LONGEST_HEADER:
-                raise ValueError("its header is oversized")
-            _require(require_memory, sum(x.file_size for x in members) / 2, "it", "Free some.")
-            header = json.loads(archive.read(_HEADER))
-            if header["format"] != FORMAT:
-                raise ValueError("it is in another format")
-            if header["version"] > VERSION:
-                raise _Refusal(
-                    f"it has format version {header['version']}, from a newer emulant; this one "
-                    f"reads up to version {VERSION}. Upgrade emulant."
-                )
+            header = _header(archive)
             with np.errstate(all="raise", under="ignore"):
                 return _Reader(archive, header, functions).state(threads)
     except _Refusal as error:
@@ -130,6 +120,33 @@ def read(file: IO[bytes], source: str, functions: Mapping[str, Any], threads: in
             f"{source} is not an emulant model, or is truncated or damaged "
             f"({type(error).__name__}: {error!s:.200}). Restore a copy, or fit the model again."
         ) from error
+
+
+def _header(archive: zipfile.ZipFile) -> Any:
+    members = archive.infolist()
+    if any(member.compress_type not in (0, zipfile.ZIP_DEFLATED) for member in members):
+        raise ValueError("it uses an unknown compression")
+    size = _HEADER_GROWTH * archive.getinfo(_HEADER).file_size
+    size += _ARRAY_GROWTH * sum(member.file_size for member in members)
+    _require(require_memory, size / 8, "it", "Open it on a machine with more.")
+    header = json.loads(_unpacked(archive, _HEADER))
+    if header["format"] != FORMAT or not header["version"] >= 1:
+        raise ValueError("it is in another format")
+    if header["version"] > VERSION:
+        raise _Refusal(
+            f"it has format version {header['version']}, from a newer emulant; this one reads up "
+            f"to version {VERSION}. Upgrade emulant."
+        )
+    # The archive's list of names has no checksum, and optional arrays must not vanish from it.
+    if sorted(archive.namelist()) != sorted([_HEADER, *map("{}.f64".format, header["arrays"])]):
+        raise ValueError("it lacks an array, or has one too many")
+    return header
+
+
+def _unpacked(archive: zipfile.ZipFile, name: str) -> bytes:
+    """No more than the stated size: asked for everything, zipfile would first unpack a gigabyte."""
+    with archive.open(name) as member:
+        return member.read(archive.getinfo(name).file_size + 1)
 
 
 def _require(check: Any, *arguments: Any) -> None:
@@ -146,17 +163,16 @@ class _Reader:
     def state(self, threads: int | None) -> State:
         header, labels = self.header, self._labels()
         d, k = len(labels.inputs), len(labels.outputs)
-        counts = self._array("counts", -1)
-        n = len(counts)
-        precisions = self._array("precisions", n) if self._has("precisions") else None
-        means, squares = self._array("means", n, k), self._array("squares", n, k)
-        runs = Runs(self._array("sites", n, d), counts, means, squares, precisions)
-        box, order = Space.from_description(header["box"]), self._array("order", n).astype(np.intp)
+        runs, box = self._runs(d, k), Space.from_description(header["box"])
+        order = self._array("order", -1)
         coding = Coding(box, self._array("offsets", k), self._array("scales", k))
-        allowance = float(header["allowance"])
-        is_negative = (squares < 0).any() or (coding.scales < 0).any() or not allowance >= 0
-        if is_negative or box.names != labels.inputs or sorted(order) != list(range(n)):
+        allowance, cold_runs = float(header["allowance"]), float(header["cold_runs"])
+        if not (min(coding.scales) >= 0 and 0 <= allowance < np.inf and 0 < cold_runs < np.inf):
+            raise ValueError("a scale is negative or not finite")
+        if box.names != labels.inputs or sorted(order) != list(range(len(runs.counts))):
             raise ValueError("its arrays contradict each other")
+        total = int(runs.counts.sum())
+        observed = self._array("observed", total, d + k) if self._has("observed") else None
 
         given = header["options"] | {x: self._part(x, header["options"][x]) for x in PART_KINDS}
         options = Options(**given | {"trend": self._or_function(given["trend"], "trend")})
@@ -168,35 +184,39 @@ class _Reader:
             labels=labels,
             options=options,
             runs=runs,
-            order=order,
+            order=order.astype(np.intp),
             coding=coding,
             trend=trend,
             choice=Choice(kernel, noise, bool(chosen["warp"])),
             core=to_json(header["core"]),
             reasons=tuple(map(str, header["reasons"])),
             allowance=allowance,
-            cold_runs=float(header["cold_runs"]),
+            cold_runs=cold_runs,
             threads=threads,
-            observed=self._array("observed", -1, d + k) if self._has("observed") else None,
+            observed=observed,
         )
-        facts = state.facts
-        if (
-            len(facts["shape"]) != len(kernel.parameters)
-            or bool(facts["warp"]) != state.choice.warp
-        ):
-            raise ValueError("its parameters do not fit its kernel")
-        if not np.isfinite(state.variance_units).all():
-            raise ValueError("its variances overflow")
+        _check_core(state)
         return state
 
+    def _runs(self, d: int, k: int) -> Runs:
+        counts = self._array("counts", -1)
+        n = len(counts)
+        means, squares = self._array("means", n, k), self._array("squares", n, k)
+        precisions = self._array("precisions", n) if self._has("precisions") else None
+        if counts.min() < 1 or counts.sum() > _MOST_RUNS or (counts % 1).any():
+            raise ValueError("its counts are not numbers of runs")
+        if squares.min() < 0 or (precisions is not None and precisions.min() <= 0):
+            raise ValueError("a variance is negative")
+        return Runs(self._array("sites", n, d), counts, means, squares, precisions)
+
     def _has(self, name: str) -> bool:
-        return f"{name}.f64" in self.archive.namelist()
+        return name in self.header["arrays"]
 
     def _array(self, name: str, *shape: int) -> Array:
-        array = np.frombuffer(self.archive.read(f"{name}.f64"), "<f8").astype(float).reshape(shape)
+        array = np.frombuffer(_unpacked(self.archive, f"{name}.f64"), "<f8")
         if not np.isfinite(array).all():
             raise ValueError(f"its {name} are not finite")
-        return array
+        return array.astype(float).reshape(shape)
 
     def _labels(self) -> Labels:
         fields, space = dict(self.header["labels"]), None
@@ -248,6 +268,18 @@ class _Reader:
         if not is_sound or len(terms) > len(self._array("counts", -1)):
             raise ValueError("its trend does not fit its inputs")
         return Monomials(terms)
+
+
+def _check_core(state: State) -> None:
+    """Parameters that are each in range can still overflow together, which a prediction shows."""
+    facts, choice, coding = state.facts, state.choice, state.coding
+    if len(facts["shape"]) != len(choice.kernel.parameters) or bool(facts["warp"]) != choice.warp:
+        raise ValueError("its parameters do not fit its kernel")
+    points = coding.code(state.runs.sites[:_TRIAL_SITES])
+    means, latent, noise = state.core.predict(points, state.pool(len(points)))
+    variances = np.outer(latent + noise, state.variance_units) + state.allowance * coding.scales**2
+    if not np.isfinite([coding.means(means), variances]).all():
+        raise ValueError("its predictions overflow")
 
 
 def _names(values: Any) -> Names:

@@ -1,8 +1,10 @@
 """Fixtures for every test."""
 
+import json
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 
@@ -15,3 +17,21 @@ def data_dir():
         reason = f"no data sets in {folder}; set EMULANT_DATA to their folder"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     return folder
+
+
+@pytest.fixture(scope="session")
+def data_set(data_dir):
+    """From a data set's name to X and y, which is its last column or columns."""
+
+    def read(name, outputs=1):
+        table = np.loadtxt(data_dir / f"{name}.csv", delimiter=",", skiprows=1)
+        return table[:, :-outputs], table[:, -1] if outputs == 1 else table[:, -outputs:]
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The figures of the R packages, by package."""
+    folder = Path(__file__).parent / "fixtures" / "reference"
+    return {path.stem: json.loads(path.read_text()) for path in folder.glob("*.json")}

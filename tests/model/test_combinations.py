@@ -1,0 +1,62 @@
+"""Any part works with any other, or the pair is refused before any work."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import dense
+import emulant
+from emulant import noise, optimizers
+from samples import assert_sound, exact_runs, noise_variance, noisy_runs, plain_fit, spread, surface
+
+NOISES = {
+    **{name: name for name in ("auto", "none", "constant", "varying", "empirical")},
+    "joint": noise.Joint(iterations=15),
+    "known": noise.Known(noise_variance),
+}
+PRIORS = ["jointly_robust", "reference", "flat"]
+OPTIMIZERS = ["multistart", "lbfgs", optimizers.GPfit(points=8, kept=3, clusters=1)]
+PROCESSES = ["gaussian", "student_t"]
+POINTS = np.linspace(0.1, 0.9, 9)[:, None]
+
+
+@pytest.mark.parametrize("noise_name", NOISES)
+@pytest.mark.parametrize("kernel", ["auto", *dense.KERNELS])
+def test_every_combination_fits_and_predicts(kernel, noise_name):
+    X, y = exact_runs(12, 1) if noise_name == "none" else noisy_runs(12, inputs=1)
+    truth = surface(POINTS)
+    for prior, optimizer, process in itertools.product(PRIORS, OPTIMIZERS, PROCESSES):
+        parts = {"prior": prior, "optimizer": optimizer, "process": process}
+        model = plain_fit(X, y, kernel=kernel, noise=NOISES[noise_name], **parts)
+        errors = assert_sound(model, POINTS).mean - truth
+        assert np.sqrt(np.mean(errors**2)) < 0.5 * truth.std(), parts
+
+
+@pytest.mark.parametrize("noise_name", [name for name in NOISES if name != "known"])
+@pytest.mark.parametrize("process", PROCESSES)
+def test_many_outputs_with_every_noise_a_warp_and_a_trend(noise_name, process):
+    X, y = exact_runs() if noise_name == "none" else noisy_runs()
+    Y, points = np.column_stack([y, 0 * y + 7, -1e3 * y]), spread(9, 2, seed=3)
+    model = emulant.fit(X, Y, noise=NOISES[noise_name], process=process, warp=True, trend="linear")
+    prediction = assert_sound(model, points)
+    assert np.corrcoef(prediction.mean[:, 0], surface(points))[0, 1] > 0.9
+    np.testing.assert_allclose(prediction.mean[:, 2], -1e3 * prediction.mean[:, 0], rtol=1e-6)
+    assert np.all(prediction.mean[:, 1] == 7) and not prediction.variance[:, 1].any()
+
+
+@pytest.mark.parametrize(
+    ("runs", "options", "reason"),
+    [
+        (noisy_runs(), {"noise": "none"}, "gave different outputs"),
+        (exact_runs(), {"noise": "empirical"}, "needs replicates"),
+        (exact_runs(), {"degrees_of_freedom": 5}, "needs process='student_t'"),
+        (exact_runs(5), {"trend": "quadratic"}, "6 columns, which 5 sites"),
+        ((spread(9, 2), spread(9, 2, 1)), {"noise": noise.Known(0.1)}, "fit each output alone"),
+    ],
+)
+def test_what_makes_no_sense_is_refused_before_any_evaluation(runs, options, reason):
+    evaluations = []
+    with pytest.raises(emulant.InputError, match=reason):
+        emulant.fit(*runs, progress=lambda _, count: evaluations.append(count), **options)
+    assert not any(evaluations)

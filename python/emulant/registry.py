@@ -3,6 +3,7 @@
 import functools
 import importlib
 import inspect
+import logging
 import threading
 import warnings
 from collections.abc import Mapping
@@ -23,6 +24,7 @@ KINDS: dict[str, tuple[str, type[interfaces.Part]]] = {
     "criterion": ("emulant_criteria", interfaces.Criterion),
     "simulator": ("emulant_simulators", interfaces.Simulator),
 }
+_LOG = logging.getLogger("emulant")
 _BUILT_IN = ("kernels", "priors", "noise", "optimizers", "criteria", "simulators")
 
 
@@ -46,11 +48,55 @@ class Entry:
         return (self.cls.__doc__ or "").strip().partition("\n")[0]
 
 
+def _offered(plugin: object, package: str) -> list[Entry]:
+    """All of a plugin's parts, or an error."""
+    hooks = ", ".join(hook for hook, _ in KINDS.values())
+    manager = pluggy.PluginManager("emulant")  # its own, so that each answer has a known source
+    manager.add_hookspecs(hookspecs)
+    try:
+        manager.register(plugin, package)
+        manager.check_pending()
+    except pluggy.PluginValidationError as error:
+        raise PluginError(f"{package}: {error}. The hooks are {hooks}.") from error
+    found = []
+    for kind, (hook, base) in KINDS.items():
+        for offer in getattr(manager.hook, hook)():
+            if not isinstance(offer, Mapping) or not all(
+                isinstance(name, str) and isinstance(cls, type) and issubclass(cls, base)
+                for name, cls in offer.items()
+            ):
+                raise PluginError(
+                    f"{hook} of {package} must return a mapping of name to subclass of "
+                    f"emulant.{base.__name__}, not {offer!r}."
+                )
+            found += [Entry(kind, name, cls, package) for name, cls in offer.items()]
+    if not found:
+        raise PluginError(f"{package} offers no part. Mark one of {hooks} with @emulant.hookimpl.")
+    return found
+
+
+def _joined(known: list[Entry], offered: list[Entry]) -> list[Entry]:
+    """A class that is defined again, as in a notebook, takes the place of its former self."""
+
+    def identity(entry: Entry) -> tuple[str, ...]:
+        return entry.kind, entry.name, entry.package, entry.cls.__module__, entry.cls.__qualname__
+
+    present = {(entry.kind, entry.name, entry.cls) for entry in known}
+    new = [entry for entry in offered if (entry.kind, entry.name, entry.cls) not in present]
+    return list({identity(entry): entry for entry in known + new}.values())
+
+
+def _clash(known: list[Entry], kind: str, name: str) -> str | None:
+    claims = [entry for entry in known if entry.name == name and entry.kind == kind]
+    if len(claims) < 2:
+        return None
+    rivals = " and ".join(f"{each.package} ({each.cls.__qualname__})" for each in claims)
+    return f"The {kind} name {name!r} is claimed by both {rivals}. Rename or uninstall one."
+
+
 class _Registry:
     def __init__(self) -> None:
-        self.manager = pluggy.PluginManager("emulant")
-        self.manager.add_hookspecs(hookspecs)
-        self.claims: dict[tuple[str, str], list[Entry]] = {}
+        self.entries: list[Entry] = []
         self.failures: dict[str, str] = {}
         self.lock = threading.RLock()
         self.is_loaded = False
@@ -60,71 +106,31 @@ class _Registry:
         with self.lock:
             if not self.is_loaded:
                 self.is_loaded = True  # first, as a plugin may use emulant while it is imported
-                for name in _BUILT_IN:
-                    self.add(importlib.import_module(f"emulant.{name}"), "emulant")
-                self._add_installed()
+                try:
+                    self._load()
+                except BaseException:
+                    self.is_loaded = False  # after Ctrl-C, the next use finds the rest
+                    raise
+                for package, why in self.failures.items():
+                    message = f"The plugin {package} is skipped, as it failed to load: {why}"
+                    warnings.warn(message, EmulantWarning, stacklevel=2)
         return self
 
-    def _add_installed(self) -> None:
+    def _load(self) -> None:
         from importlib.metadata import entry_points
 
+        for name in _BUILT_IN:
+            offered = _offered(importlib.import_module(f"emulant.{name}"), "emulant")
+            self.entries = _joined(self.entries, offered)
         for point in entry_points(group="emulant"):
             package = point.dist.name if point.dist else point.name
             try:
-                self.add(point.load(), package)
+                offered = _offered(point.load(), package)
             except (Exception, SystemExit) as error:
                 self.failures[package] = f"{type(error).__name__}: {error}"
-                message = f"The plugin {package} is skipped, as it failed to load: {error!r}"
-                warnings.warn(message, EmulantWarning, stacklevel=2)
-
-    def add(self, plugin: object, package: str) -> list[Entry]:
-        """All of a plugin's parts, or none."""
-        if self.manager.is_registered(plugin):
-            return []
-        try:
-            self.manager.register(plugin, f"{package}:{id(plugin)}")
-            self.manager.check_pending()
-            found = [entry for kind in KINDS for entry in self._offered(plugin, kind, package)]
-        except BaseException as error:
-            self.manager.unregister(plugin)
-            if isinstance(error, pluggy.PluginValidationError):
-                hooks = ", ".join(hook for hook, _ in KINDS.values())
-                raise PluginError(f"{package}: {error}. The hooks are {hooks}.") from error
-            raise
-        for entry in found:
-            claims = self.claims.setdefault((entry.kind, entry.name), [])
-            if all(entry.cls is not claim.cls for claim in claims):
-                claims.append(entry)
-        return found
-
-    def remove(self, plugin: object, entries: list[Entry]) -> None:
-        self.manager.unregister(plugin)
-        for entry in entries:
-            key = (entry.kind, entry.name)
-            self.claims[key] = [claim for claim in self.claims[key] if claim is not entry]
-
-    def _offered(self, plugin: object, kind: str, package: str) -> list[Entry]:
-        hook, base = KINDS[kind]
-        others = [other for other in self.manager.get_plugins() if other is not plugin]
-        offer = next(iter(self.manager.subset_hook_caller(hook, others)()), {})
-        if not isinstance(offer, Mapping) or not all(
-            isinstance(name, str) and isinstance(cls, type) and issubclass(cls, base)
-            for name, cls in offer.items()
-        ):
-            raise PluginError(
-                f"{hook} of {package} must return a mapping of name to subclass of "
-                f"emulant.{base.__name__}, not {offer!r}."
-            )
-        return [Entry(kind, name, cls, package) for name, cls in offer.items()]
-
-    def only_claim(self, kind: str, name: str) -> Entry | None:
-        claims = self.claims.get((kind, name), [])
-        if len(claims) > 1:
-            rivals = " and ".join(f"{each.package} ({each.cls.__qualname__})" for each in claims)
-            raise PluginError(
-                f"The {kind} name {name!r} is claimed by both {rivals}. Rename or uninstall one."
-            )
-        return claims[0] if claims else None
+                _LOG.debug("The plugin %s failed to load.", package, exc_info=True)
+            else:
+                self.entries = _joined(self.entries, offered)
 
 
 _REGISTRY = _Registry()
@@ -133,56 +139,48 @@ _REGISTRY = _Registry()
 def register(plugin: object) -> None:
     """Add the parts of a module, or of any object with functions marked by `hookimpl`."""
     registry = _REGISTRY.loaded()
+    offered = _offered(plugin, getattr(plugin, "__name__", type(plugin).__name__))
     with registry.lock:
-        if registry.manager.is_registered(plugin):
-            return
-        package = getattr(plugin, "__name__", type(plugin).__name__)
-        found = registry.add(plugin, package)
-        try:
-            if not found:
-                raise PluginError(
-                    f"{package} offers no part. Mark its hooks with emulant.hookimpl."
-                )
-            for entry in found:
-                registry.only_claim(entry.kind, entry.name)
-        except PluginError:
-            registry.remove(plugin, found)
-            raise
+        joined = _joined(registry.entries, offered)
+        for entry in offered:
+            if clash := _clash(joined, entry.kind, entry.name):
+                raise PluginError(clash)
+        registry.entries = joined
 
 
 def entries() -> list[Entry]:
     """Every registered part, by kind."""
-    every = [entry for claims in _REGISTRY.loaded().claims.values() for entry in claims]
-    return sorted(every, key=lambda entry: list(KINDS).index(entry.kind))
+    return sorted(_REGISTRY.loaded().entries, key=lambda entry: list(KINDS).index(entry.kind))
 
 
 def failures() -> dict[str, str]:
-    """Why each installed plugin that was skipped failed to load, and each clash of names."""
-    registry = _REGISTRY.loaded()
-    found = dict(registry.failures)
-    for (kind, name), claims in registry.claims.items():
-        try:
-            registry.only_claim(kind, name)
-        except PluginError as error:
-            found[claims[-1].package] = str(error)
-    return found
+    """Why each installed plugin that was skipped failed to load."""
+    return dict(_REGISTRY.loaded().failures)
+
+
+def clashes() -> list[str]:
+    """The error that each name claimed twice would give."""
+    known = entries()
+    return list(dict.fromkeys(filter(None, (_clash(known, x.kind, x.name) for x in known))))
 
 
 def find(kind: str, name: str) -> Entry:
     """The entry of that name."""
-    registry = _REGISTRY.loaded()
-    entry = registry.only_claim(kind, name)
-    if entry is None:
-        error = unknown_name(kind, name, (each.name for each in entries() if each.kind == kind))
-        skipped = "".join(f" The plugin {p} failed: {why}." for p, why in registry.failures.items())
-        raise InputError(f"{error}{skipped}")
-    return entry
+    known = [entry for entry in _REGISTRY.loaded().entries if entry.kind == kind]
+    if clash := _clash(known, kind, name):
+        raise PluginError(clash)
+    for entry in known:
+        if entry.name == name:
+            return entry
+    error = unknown_name(kind, name, (entry.name for entry in known))
+    skipped = "".join(f" The plugin {p} failed to load ({why})." for p, why in failures().items())
+    raise InputError(f"{error}{skipped}")
 
 
 def entry_of(kind: str, part: object) -> Entry | None:
     """The entry of a part's class, if that is registered."""
-    claims = (entry for claims in _REGISTRY.loaded().claims.values() for entry in claims)
-    return next((each for each in claims if each.kind == kind and each.cls is type(part)), None)
+    known = _REGISTRY.loaded().entries
+    return next((each for each in known if each.cls is type(part) and each.kind == kind), None)
 
 
 def name_of(kind: str, part: object) -> str:

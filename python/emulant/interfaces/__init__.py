@@ -1,5 +1,6 @@
 """What each kind of part must provide. Subclass one of these to write a plugin."""
 
+from emulant.data.arrays import Array
 from emulant.interfaces.estimate import Estimate, Setting
 from emulant.interfaces.kinds import (
     Criterion,
@@ -13,6 +14,7 @@ from emulant.interfaces.kinds import (
 from emulant.interfaces.part import Native, Part
 
 __all__ = [
+    "Array",
     "Criterion",
     "Estimate",
     "Kernel",

@@ -69,6 +69,14 @@ class Estimate:
         """Whether the bounds meet."""
         return self.lower is not None and self.lower == self.upper
 
+    def over(self, usual: "Estimate") -> "Estimate":
+        """With what is left out taken from `usual`, whose start is moved within the bounds."""
+        fields = usual.scaled(1) | self.scaled(1)
+        if self.start is None and usual.start is not None:
+            fields["start"] = max(fields.get("lower", -np.inf), usual.start)
+            fields["start"] = min(fields.get("upper", np.inf), fields["start"])
+        return Estimate(**fields)
+
     def scaled(self, unit: float) -> dict[str, float]:
         """The fields that are given, in multiples of `unit`."""
         return {name: float(x / unit) for name, x in vars(self).items() if x is not None}

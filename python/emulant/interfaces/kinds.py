@@ -38,6 +38,8 @@ class Kernel(Part):
     parameters: ClassVar[Mapping[str, Estimate]] = {}
     is_smooth: bool = True
     """Whether the process has a gradient."""
+    may_warp: bool = True
+    """Whether its inputs may be warped; not if it relies on their scale, as a period does."""
 
     # A subclass whose constructor does not call ours still works.
     lengthscales: Settings = None
@@ -67,9 +69,8 @@ class Kernel(Part):
         self.lengthscales, self.signal_variance = lengthscales, signal_variance
         self.shared, self.bounds = shared, bounds
         self._settings = {
-            name: Estimate.of(setting, name)
+            name: Estimate.of(setting, name).over(self.parameters[name])
             for name, setting in parameters.items()
-            if setting is not None
         }
 
     @abstractmethod

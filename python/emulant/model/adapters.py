@@ -1,7 +1,7 @@
 """Python parts as the core calls them: units converted, and every result checked."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -38,9 +38,9 @@ class Adapter:
     ) -> Array:
         """`result` as a finite array of this shape; -inf is let through if it `may_rule_out`."""
         try:
-            values = np.asarray(result if result is not None else "", dtype=float)
+            values = np.asarray(result).astype(float, casting="same_kind", copy=False)
         except (TypeError, ValueError) as error:
-            raise self.fault(method, f"{result!r:.60} where numbers are needed") from error
+            raise self.fault(method, f"{result!r:.60} where real numbers are needed") from error
         if values.shape != shape:
             raise self.fault(method, f"shape {values.shape} where {shape} is needed")
         if not (values < np.inf if may_rule_out else np.isfinite(values)).all():
@@ -70,6 +70,8 @@ class KernelAdapter(Adapter):
     def derivatives(self, X: Array, lengthscales: Array, shape: Array) -> Iterator[Array] | None:
         own, named = self._scales(lengthscales, shape)
         given = self.part.derivatives(self.coding.on_scale(X), own, **named)
+        if given is not None and not isinstance(given, Iterable):
+            raise self.fault("derivatives", f"{given!r:.60} where matrices are needed")
         return None if given is None else self._for_the_core(iter(given), len(X))
 
     def _for_the_core(self, derivatives: Iterator[Any], sites: int) -> Iterator[Array]:

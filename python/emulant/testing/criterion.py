@@ -1,0 +1,38 @@
+"""The rules for a design criterion."""
+
+from typing import Any
+
+import numpy as np
+
+from emulant.data.arrays import Array, is_number
+from emulant.design import suggest
+from emulant.model import Model
+from emulant.testing.fitting import small_fit
+from emulant.testing.subject import Subject
+
+_GOALS = ("accuracy", "minimum", "maximum", "contour")
+
+
+def check_criterion(criterion: Any, space: Any = None) -> None:
+    """Check its goal, its scores at new points and at sites, with noise or none, and saved form."""
+    subject = Subject("criterion", criterion, space)
+    part = subject.part
+    subject.require(part.goal in _GOALS, "its goal", f"it must be one of {', '.join(_GOALS)}.")
+    has_threshold = part.goal != "contour" or is_number(part.threshold)
+    subject.require(has_threshold, "its goal", "a contour needs a number as `threshold`.")
+    _check_on(subject, small_fit(subject.space))
+    _check_on(subject, small_fit(subject.space, is_noisy=False, noise="none"))
+    if part.serves_many_outputs:
+        _check_on(subject, small_fit(subject.space, outputs=2))
+
+
+def _check_on(subject: Subject, model: Model) -> None:
+    def scores(X: Array, part: Any = subject.part) -> Array:
+        return subject.values("score", part.score(model, X), (len(X),), may_rule_out=True)
+
+    X = subject.points(20)
+    subject.require_reproducible(lambda part: scores(X.copy(), part))
+    subject.require_pointwise(scores, X)
+    scores(model.sites)
+    subject.require(np.isfinite(scores(X)).any(), "support", "it rules out every point tried.")
+    suggest(model, subject.part, batch=2)

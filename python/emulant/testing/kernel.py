@@ -1,0 +1,92 @@
+"""The rules for a kernel."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from emulant.data.arrays import Array
+from emulant.testing.fitting import check_in_a_fit
+from emulant.testing.subject import Subject
+
+_LENGTHSCALES = (0.05, 0.3, 1.0, 5.0)  # in ranges
+_QUADRATURE_POINTS = 2**14
+
+
+def check_kernel(kernel: Any, space: Any = None) -> None:
+    """Check values, symmetry, positive definiteness, derivatives, integrals and saved form."""
+    subject = Subject("kernel", kernel, space)
+    for share in _LENGTHSCALES:
+        trial = _Trial(subject, share)
+        trial.check_matrix()
+        trial.check_derivatives()
+        if share > min(_LENGTHSCALES):  # narrower peaks would defeat the quadrature
+            trial.check_integrals()
+    check_in_a_fit(subject)
+
+
+class _Trial:
+    """The kernel at one random setting of its parameters."""
+
+    def __init__(self, subject: Subject, share: float) -> None:
+        self.subject, self.kernel, space, rng = subject, subject.part, subject.space, subject.rng
+        self.low, self.high = space.on_scale(np.array([space.low, space.high]))
+        widths = np.where(self.high > self.low, self.high - self.low, 1.0)
+        self.lengthscales = share * widths * rng.uniform(0.7, 1.4, len(widths))
+        self.X = space.on_scale(subject.points(60))
+        self.named = {}
+        for name, x in self.kernel.estimates().items():
+            drawn = (x.start or 1.0) * rng.uniform(0.5, 2.0)
+            self.named[name] = float(np.clip(drawn, x.lower or 0.0, x.upper or np.inf))
+
+    def between(self, A: Array, B: Array, logs: Array | None = None) -> Array:
+        """With `logs` added to the log of each lengthscale and parameter."""
+        d = len(self.lengthscales)
+        values = np.append(self.lengthscales, list(self.named.values()))
+        values *= 1.0 if logs is None else np.exp(logs)
+        named = dict(zip(self.named, values[d:].tolist(), strict=True))
+        result = self.kernel.correlation(A, B.copy(), values[:d], **named)
+        return self.subject.values("correlation", result, (len(A), len(B)))
+
+    def check_matrix(self) -> None:
+        subject, X = self.subject, self.X
+        subject.require_pointwise(functools.partial(self.between, B=X[:7]), X)
+        matrix = self.between(X.copy(), X)
+        problem = "a point's correlation with itself is not 1"
+        subject.require_close(np.diag(matrix), np.ones(len(X)), "the diagonal", problem, 1e-6)
+        subject.require_close(matrix, matrix.T, "symmetry", "k(a, b) is not k(b, a)")
+        least = np.linalg.eigvalsh(matrix)[0]
+        problem = f"with lengthscales {self.lengthscales}, an eigenvalue is {least:.3g}."
+        subject.require(least > -1e-9 * len(X), "positive definiteness", problem)
+
+    def check_derivatives(self) -> None:
+        X, count = self.X[:12], len(self.lengthscales) + len(self.named)
+        given = self.kernel.derivatives(X.copy(), self.lengthscales.copy(), **self.named)
+        if given is not None:
+            copies = [np.array(matrix) for matrix in given]  # it may reuse one buffer
+            self.subject.require_derivatives(
+                self.subject.values("derivatives", copies, (count, len(X), len(X))),
+                lambda logs: self.between(X.copy(), X, logs),
+                np.zeros(count),
+                "derivatives, which are in the log of each lengthscale and then parameter,",
+            )
+
+    def check_integrals(self) -> None:
+        # Part of the box, as when a search is narrowed: sites may then lie outside it.
+        low, high = (self.low + share * (self.high - self.low) for share in (0.1, 0.8))
+        subject, A, B = self.subject, self.X[:5], self.X[5:8]
+        arguments = (x.copy() for x in (A, B, self.lengthscales, low, high))
+        given = self.kernel.integrals(*arguments, **self.named)
+        if given is None:
+            return
+        from scipy.stats import qmc
+
+        is_pair = isinstance(given, tuple) and len(given) == 2
+        subject.require(is_pair, "values", "integrals must return a matrix and a vector.")
+        nodes = low + (high - low) * qmc.Sobol(len(low), rng=0).random(_QUADRATURE_POINTS)
+        left, right = self.between(A.copy(), nodes), self.between(B.copy(), nodes)
+        averages = {"matrix": left @ right.T / len(nodes), "vector": right.mean(axis=1)}
+        for found, (name, expected) in zip(given, averages.items(), strict=True):
+            values = subject.values("integrals", found, expected.shape)
+            problem = f"the {name} is not the average over the box that quadrature gives"
+            subject.require_close(values, expected, "integrals", problem, 2e-3 * len(low))

@@ -1,0 +1,49 @@
+"""The rules for a noise model."""
+
+from typing import Any
+
+import numpy as np
+
+from emulant.data.arrays import Array
+from emulant.data.coding import Coding
+from emulant.data.runs import Runs
+from emulant.interfaces import Estimate
+from emulant.noise import Auto, NoNoise
+from emulant.testing.fitting import check_in_a_fit
+from emulant.testing.subject import Subject
+
+_OPEN_BOUND = 50.0  # how far from its start the core lets an unbounded parameter go
+
+
+def check_noise_model(noise: Any, space: Any = None) -> None:
+    """Check values at the start and on the bounds, the Jacobian, and the saved form."""
+    subject = Subject("noise", noise, space)
+    coding, X = Coding(subject.space, np.zeros(1), np.ones(1)), subject.points(12)
+    runs = Runs(X, np.ones(len(X)), np.zeros((len(X), 1)), np.zeros((len(X), 1)))
+    if not isinstance(subject.part, Auto) and subject.part.native(coding, runs, "fit") is None:
+        _check_formula(subject, X)
+    check_in_a_fit(subject, is_noisy=not isinstance(subject.part, NoNoise))
+
+
+def _check_formula(subject: Subject, X: Array) -> None:
+    noise, space = subject.part, subject.space
+    each = [Estimate.of(x, "A noise parameter", None) for x in noise.parameters(space)]
+    start, lower, upper = np.reshape([_reach(estimate) for estimate in each], (-1, 3)).T
+
+    def logs(theta: Array, X: Array) -> Array:
+        result = noise.log_variance(X, theta.copy(), space)
+        return subject.values("log_variance", result, (len(X),))
+
+    theta = np.clip(start + subject.rng.uniform(-0.5, 0.5, len(start)), lower, upper)
+    subject.require_pointwise(lambda rows: logs(theta, rows), X)
+    for reachable in (np.clip(start, lower, upper), lower, upper):
+        logs(reachable, np.vstack([X, space.low, space.high]))
+    if (given := noise.jacobian(X.copy(), theta.copy(), space)) is not None:
+        columns = subject.values("jacobian", given, (len(X), len(theta))).T
+        subject.require_derivatives(columns, lambda at: logs(at, X.copy()), theta, "jacobian")
+
+
+def _reach(estimate: Estimate) -> list[float]:
+    start = estimate.start or 0.0
+    usual = {"start": start, "lower": start - _OPEN_BOUND, "upper": start + _OPEN_BOUND}
+    return list((usual | estimate.scaled(1)).values())

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from atheris import FuzzedDataProvider
-from editing import edit
+from editing import edit, places_in
 from harness import fuzz, instrumented
 
 with instrumented():
@@ -39,12 +39,13 @@ def sound_journal() -> bytes:
 SOUND = sound_journal()
 RECORDS = [json.loads(line[: line.rindex(b',"crc"')] + b"}") for line in SOUND.splitlines()]
 RECORDS += [{"event": "halt", "runs": [8]}, {**RECORDS[0], "event": "settings"}]
+DONORS = list(places_in(RECORDS))
 
 
 def edited_journal(choose: FuzzedDataProvider) -> bytes:
     records = copy.deepcopy(RECORDS[: choose.ConsumeIntInRange(len(RECORDS) - 2, len(RECORDS))])
     for _ in range(choose.ConsumeIntInRange(1, 3)):
-        edit(records, choose, RECORDS)
+        edit(records, choose, DONORS)
     bodies = (json.dumps(record).encode()[:-1] for record in records)
     return b"".join(b'%s,"crc":"%08x"}\n' % (body, zlib.crc32(body)) for body in bodies)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from atheris import FuzzedDataProvider
-from editing import edit, number
+from editing import edit, number, places_in
 from harness import fuzz, instrumented
 
 with instrumented():
@@ -31,17 +31,20 @@ def unpacked(file: bytes) -> tuple[dict, dict[str, bytes]]:
     return json.loads(arrays.pop("model.json")), arrays
 
 
-HEADERS = [unpacked(file)[0] for file in FILES]
+DONORS = [place for file in FILES for place in places_in(unpacked(file)[0])]
 
 
 def edited_file(choose: FuzzedDataProvider) -> bytes:
     header, arrays = unpacked(choose.PickValueInList(FILES))
     for _ in range(choose.ConsumeIntInRange(1, 3)):
         if choose.ConsumeIntInRange(0, 2):
-            edit(header, choose, HEADERS)
+            edit(header, choose, DONORS)
             continue
         name = choose.PickValueInList(sorted(arrays))
-        values, action = np.frombuffer(arrays.pop(name), "<f8").copy(), choose.ConsumeIntInRange(0, 7)
+        values, action = (
+            np.frombuffer(arrays.pop(name), "<f8").copy(),
+            choose.ConsumeIntInRange(0, 7),
+        )
         position = choose.ConsumeIntInRange(0, max(len(values) - 1, 0))
         if action == 1:
             values = values[:position]

@@ -29,11 +29,11 @@ def folder(tmp_path, monkeypatch):
 def test_a_pipe_is_read_and_written_whatever_the_locale():
     done = subprocess.run(
         [*EMULANT, "predict", "m.emulant", "-"],
-        input="Größe\r\n0,5\r\n".encode("utf-16"),
+        input="Größe\r\n0,5\r\n0,25\r\n".encode("utf-16"),
         env={**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"},
         **PIPES,
     )
-    header, row = done.stdout.decode().splitlines()
+    header, row, _ = done.stdout.decode().splitlines()
     assert header.startswith("größe,mean,")
     assert float(row.split(",")[1]) == pytest.approx(np.sin(2.5), abs=0.01)
 

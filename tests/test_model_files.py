@@ -131,7 +131,7 @@ def test_a_flipped_bit_is_refused_or_changes_nothing(load):
         ("choice.warp", True),
         ("core.process.scales.lengthscales", [1.0]),
         ("core.process.scales.lengthscales.0", -1.0),
-        ("core.noise.shift", 1e300),
+        ("core.noise.sites", [[0.5]]),
         ("core.record.signals", []),
         ("sites.f64", float("nan")),
         ("counts.f64", 0.5),
@@ -182,7 +182,7 @@ def test_an_oversized_member_is_refused_before_it_is_unpacked(load, monkeypatch,
 def test_a_file_cannot_choose_an_import(load, tmp_path, monkeypatch, name):
     (tmp_path / "planted.py").write_text("class Kernel: pass")
     monkeypatch.syspath_prepend(tmp_path)
-    with pytest.raises(emulant.InputError, match="from 'planted'. Install that package"):
+    with pytest.raises(emulant.InputError, match=r"from 'planted'\. Install that package"):
         load(edited("choice.kernel", {"part": {"name": name}, "package": "planted"}))
     for place in ("options.trend", "options.noise.part.variance"):
         with pytest.raises(emulant.InputError):

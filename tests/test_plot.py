@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import emulant
 from emulant import plot
@@ -33,7 +34,7 @@ def models():
 def test_every_plot_renders_names_that_would_be_broken_formulas(models, name):
     figure = getattr(plot, name)(models[4])
     figure.savefig(io.BytesIO(), format="png", dpi=30)
-    texts = [text.get_text() for text in figure.findobj(lambda a: hasattr(a, "get_text"))]
+    texts = [text.get_text() for text in figure.findobj(Text)]
     assert any(AWKWARD in text for text in texts)
 
 
@@ -51,7 +52,7 @@ def test_one_input_shows_the_prediction_its_bands_and_the_runs(models):
 
 def test_slices_hold_the_other_inputs_where_asked(models):
     (axes,) = plot.slices(models[4], ["in0"], at={AWKWARD: 1.25}).axes
-    x, mean = axes.lines[0].get_data()
+    x, mean = axes.lines[-1].get_data()
     X = np.column_stack([x, np.tile([2, 2, 1.25], (len(x), 1))])
     np.testing.assert_allclose(mean, models[4].predict(X).mean)
 

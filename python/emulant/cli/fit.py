@@ -1,5 +1,6 @@
 """`emulant fit`: from a table of runs to a model."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,16 +12,15 @@ from emulant.cli.flags import Seed, Threads, table_flags
 from emulant.cli.output import is_standard, note, refuse_overwrite
 from emulant.cli.parts import model_flags
 from emulant.cli.progress import FitProgress
-from emulant.cli.ranges import Ranges, assignments, range_flags, with_units
+from emulant.cli.ranges import Ranges, assignments, chosen, range_flags, with_units
 from emulant.cli.runs import Columns, column_flags
-from emulant.data.arrays import Names
 from emulant.data.space import Space
 from emulant.data.tables import Table, TableOptions, read_table
 from emulant.data.tables.selection import Runs
 from emulant.errors import InputError
 
 if TYPE_CHECKING:
-    from emulant import Scores
+    from emulant import Model, Scores
 
 _MOST_OUTPUTS_SHOWN = 20
 
@@ -30,7 +30,9 @@ _MOST_OUTPUTS_SHOWN = 20
 @range_flags
 @column_flags
 def fit(
-    file: Annotated[Path, Argument(help="The runs: CSV, text or a workbook; - for a pipe.")],
+    file: Annotated[
+        Path, Argument(help="The runs: CSV, text or a workbook; - for a pipe.", metavar="RUNS")
+    ],
     out: Annotated[Path | None, Option("--out", "-o", help="Save the model here.")] = None,
     test: Annotated[Path | None, Option(help="Score the model on these held-out runs.")] = None,
     report: Annotated[Path | None, Option(help="Write an HTML report here.")] = None,
@@ -67,11 +69,13 @@ def fit(
         )
     if out is not None:
         model.save(out)  # before anything else can fail
-    print(repr(model))
+    print(_summary(model))
     scores = None
     if held is not None:
         scores = model.evaluate(held.X, _squeezed(held))
-        print(_describe_scores(scores, len(held.X), runs.output_names))
+        print(_describe_scores(scores, len(held.X)))
+        if 1 < len(runs.output_names) <= _MOST_OUTPUTS_SHOWN:
+            print(_scores_by_output(model, held))
     note(f"Saved the model to {out}" if out else "The model is not saved; --out FILE saves it.")
     if report is not None:
         from emulant.report import write_report
@@ -91,17 +95,22 @@ def _space(table: Table, runs: Runs, ranges: Ranges, unit: list[str] | None) -> 
     units.update(assignments("--unit", unit, names, "NAME=UNIT"))
     if ranges == Ranges() and not units:
         return None
-    space = Space(with_units(ranges.applied_to(Space.around(runs.X, names)), units))
-    fractional = np.argwhere(space.is_integer & (np.round(runs.X) != runs.X))
-    if len(fractional):
-        row, column = fractional[0]
-        raise InputError(
-            f"--integer names {names[column]!r}, but a run has it at {runs.X[row, column]:g}."
-        )
-    return space
+    for name in chosen(ranges.integer, names):
+        column = runs.X[:, names.index(name)]
+        for value in column[column % 1 != 0][:1]:
+            raise InputError(f"--integer names {name!r}, but a run has it at {value:g}.")
+    return Space(with_units(ranges.applied_to(Space.around(runs.X, names)), units))
 
 
-def _describe_scores(scores: "Scores", count: int, outputs: Names) -> str:
+def _summary(model: "Model") -> str:
+    """The model's own summary, with its advice spelt as flags."""
+    text = repr(model)
+    for reason in model.choices:
+        text = text.replace(reason, re.sub(r"\b(kernel|noise|warp)='?(\w+)'?", r"--\1 \2", reason))
+    return text
+
+
+def _describe_scores(scores: "Scores", count: int) -> str:
     return "\n".join(
         [
             f"\nOn {count:,} test runs",
@@ -111,3 +120,14 @@ def _describe_scores(scores: "Scores", count: int, outputs: Names) -> str:
             f"  interval length  {scores.interval_length:.5g}",
         ]
     )
+
+
+def _scores_by_output(model: "Model", held: Runs) -> str:
+    prediction = model.predict(held.X)
+    low, high = prediction.interval()
+    errors = np.sqrt(np.mean((held.y - prediction.mean) ** 2, axis=0))
+    coverages = np.mean((low <= held.y) & (held.y <= high), axis=0)
+    width = max(map(len, ("output", *model.output_names)))
+    rows = zip(model.output_names, errors, coverages, strict=True)
+    lines = [f"  {name:{width}}  {rmse:10.5g}  {coverage:8.3f}" for name, rmse, coverage in rows]
+    return "\n".join([f"\n  {'output':{width}}  {'rmse':>10}  coverage", *lines])

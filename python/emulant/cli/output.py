@@ -20,7 +20,7 @@ def refuse_overwrite(outputs: Sequence[Path | None], inputs: Sequence[Path | Non
     if sum(map(is_standard, sources)) > 1:
         raise InputError("Standard input can be read only once. Name a file in place of one '-'.")
     for source in sources:
-        identity = _identity(0 if is_standard(source) else source)
+        identity = _identity(0) if is_standard(source) else _identity(source)
         for target in (*targets, 1):
             if identity is not None and identity == _identity(target):
                 raise InputError(

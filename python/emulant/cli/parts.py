@@ -66,7 +66,9 @@ def _model_options(
     process: Annotated[
         str | None, _model("gaussian (default) or student_t.", metavar="NAME")
     ] = None,
-    process_option: Annotated[list[str] | None, _settings_of("process")] = None,
+    degrees_of_freedom: Annotated[
+        float | None, _model("Of student_t. Default: estimated.", metavar="NUMBER")
+    ] = None,
     likelihood: Annotated[
         str | None, _model("restricted (default) or plain.", metavar="NAME")
     ] = None,
@@ -82,7 +84,8 @@ def _model_options(
         "optimizer": part("optimizer", optimizer, optimizer_option),
         "trend": trend_term or trend,
         "warp": None if warp is None else _WARP[warp.lower()],
-        "process": part("process", process, process_option) if process_option else process,
+        "process": process,
+        "degrees_of_freedom": degrees_of_freedom,
         "likelihood": likelihood,
     }
     return {key: value for key, value in chosen.items() if value is not None}

@@ -25,7 +25,9 @@ _CELLS_AT_ONCE = 200_000
 @table_flags
 def predict(
     model_file: ModelFile,
-    file: Annotated[Path, Argument(help="The points, with the model's inputs; - for a pipe.")],
+    file: Annotated[
+        Path, Argument(help="The points, with the model's inputs; - for a pipe.", metavar="POINTS")
+    ],
     out: CsvOut = None,
     level: Annotated[float, Option(help="The probability of the interval.")] = 0.95,
     latent: Annotated[
@@ -40,6 +42,8 @@ def predict(
     """Predict the mean, the noise and an interval at each row of a table."""
     if not 0 < level < 1:
         raise InputError(f"--level is a probability between 0 and 1, such as 0.9, not {level:g}.")
+    if threshold is not None and not np.isfinite(threshold):
+        raise InputError(f"--threshold needs a finite number, not {threshold}.")
     refuse_overwrite([out], [model_file, file])
     model = emulant.load(model_file)
     X = read_table(file, table_options).numbers(model.input_names)
@@ -78,7 +82,7 @@ def _pieces(
             "upper": upper,
         }
         if threshold is not None:
-            results["exceedance"] = model.exceedance(block, threshold, latent=latent)
+            results["exceedance"] = prediction.chance_above(threshold, latent)
         if start == 0:
             yield format_rows([[*model.input_names, *_result_names(model, list(results))]])
         by_output = np.stack([np.reshape(each, (len(block), -1)) for each in results.values()], -1)

@@ -51,7 +51,7 @@ class _Refusal(InputError):
 def to_bytes(state: State) -> bytes:
     """The same model always gives the same bytes."""
     options, labels, trend, space = state.options, state.labels, state.trend, state.labels.space
-    arrays = vars(state.runs) | {
+    arrays: dict[str, Any] = vars(state.runs) | {
         "order": state.order,
         "observed": state.observed,
         "offsets": state.coding.offsets,

@@ -36,32 +36,36 @@ def runs(
     noise_sd = view.predict(model.sites).noise_sd
     compare = np.ptp(counts) > 0 and np.ptp(noise_sd) > 1e-6 * noise_sd.max()
     figure, grid = panels(figure, 1 + int(compare), 3.0 if len(shown) == 1 else 4.0)
-    x = model.sites[:, shown[0]]
+    # Sites that differ only in inputs that are not shown would hide each other.
+    places, place = np.unique(model.sites[:, shown], axis=0, return_inverse=True)
+    totals = np.bincount(place.ravel(), counts)
     view.dress(grid[0], *shown)
     if len(shown) == 1:
-        grid[0].vlines(x, 0, counts, color=BLUE, linewidth=1)
-        key = dots(grid[0], x, counts, color=BLUE), "site"
+        grid[0].vlines(places[:, 0], 0, totals, color=BLUE, linewidth=1)
+        dots(grid[0], places[:, 0], totals, color=BLUE)
         label(grid[0], y="runs")
         whole_ticks(grid[0].yaxis)
+        keys: list[tuple[Any, str]] = []
     else:
-        largest = np.clip(20_000 / len(x), 30, 220)
-        sizes = counts * min(22, largest / counts.max())
-        circles = dots(grid[0], x, model.sites[:, shown[1]], color=BLUE, s=sizes + 3, alpha=0.55)
-        key = circles, f"site, with area for its runs (up to {counts.max():,})"
-    label(grid[0], title="Runs at each site")
-    keys = [key if np.ptp(counts) else (key[0], "site")]
+        largest = np.clip(40_000 / len(places), 60, 300)
+        sizes = totals * min(22, largest / totals.max())
+        circles = dots(grid[0], *places.T, color=BLUE, s=sizes + 3, alpha=0.55)
+        keys = [(circles, f"area shows the runs, up to {totals.max():,.0f}")] * bool(np.ptp(totals))
+    label(grid[0], title="Where the runs were made")
     if failed is not None and len(failed):
         lost = as_points(failed, "failed", model.input_names)[:, shown]
         height = lost[:, 1] if len(shown) == 2 else np.zeros(len(lost))
-        keys.append(
-            (
-                dots(grid[0], lost[:, 0], height, color=ORANGE, marker="x", s=30, linewidths=1.3),
-                "failed run",
-            )
-        )
+        cross = {"color": ORANGE, "marker": "x", "s": 30, "linewidths": 1.3}
+        keys.append((dots(grid[0], lost[:, 0], height, **cross), "failed run"))
     if compare:
         dots(grid[1], noise_sd, counts, color=BLUE)
         whole_ticks(grid[1].yaxis)
-        label(grid[1], f"noise sd of {view.output_name}", "runs", "Replicates against noise")
-    legend(figure, keys)
+        label(
+            grid[1],
+            f"noise sd of {view.output_name}",
+            "runs at the site",
+            "Replicates against noise",
+        )
+    if keys:
+        legend(figure, keys)
     return figure

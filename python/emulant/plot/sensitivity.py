@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emulant import analysis
 from emulant.data.arrays import Array, Indices
 from emulant.plot.style import (
     BLUE,
@@ -35,7 +35,7 @@ def relevance(model: Model, *, figure: Figure | None = None) -> Figure:
     """The inputs in order of how fast the output changes along them; inert ones are grey."""
     result = model.relevance()
     values = np.asarray(result.values)
-    figure, axes, order = _ranking(figure, result.names, values, 0.26)
+    figure, axes, order = _ranking(figure, View(model), values, 0.26)
     inert = [result.names[each] in result.inert for each in order]
     bars = axes.barh(range(len(order)), values[order], color=[GREY if i else BLUE for i in inert])
     words = [f"{v:.2g}" + ", inert" * i for v, i in zip(values[order], inert, strict=True)]
@@ -44,20 +44,20 @@ def relevance(model: Model, *, figure: Figure | None = None) -> Figure:
     return figure
 
 
-def sobol(model: Model, *, figure: Figure | None = None) -> Figure:
+def sobol(model: Model, *, output: Key = 0, figure: Figure | None = None) -> Figure:
     """The share of the output's variance that is due to each input, alone and in all."""
-    from emulant.analysis import sobol_indices
+    view = View(model, output)
+    indices = analysis.sobol_indices(model, view.box())
+    return draw_sobol(view, view.of_output(indices.first), view.of_output(indices.total), figure)
 
-    return draw_sobol(sobol_indices(model), figure)
 
-
-def draw_sobol(indices: Any, figure: Figure | None = None) -> Figure:
+def draw_sobol(view: View, alone: Array, in_all: Array, figure: Figure | None = None) -> Figure:
     """As `sobol`, from indices that are already computed."""
-    figure, axes, order = _ranking(figure, indices.names, indices.total, 0.3)
+    figure, axes, order = _ranking(figure, view, in_all, 0.3)
     rows = range(len(order))
-    total = axes.barh(rows, indices.total[order], color=SKY)
-    first = axes.barh(rows, indices.first[order], color=BLUE, height=0.45)
-    axes.bar_label(total, [f"{each:.0%}" for each in indices.total[order]], padding=3, fontsize=8.5)
+    total = axes.barh(rows, in_all[order], color=SKY)
+    first = axes.barh(rows, alone[order], color=BLUE, height=0.45)
+    axes.bar_label(total, [f"{each:.0%}" for each in in_all[order]], padding=3, fontsize=8.5)
     axes.xaxis.set_major_formatter("{x:.0%}")
     axes.set_xlim(left=0)
     label(axes, "share of the variance of the mean (Sobol index)")
@@ -67,9 +67,7 @@ def draw_sobol(indices: Any, figure: Figure | None = None) -> Figure:
 
 def active_subspace(model: Model, *, output: Key = 0, figure: Figure | None = None) -> Figure:
     """The eigenvalues, the inputs in the leading direction, and the runs seen along it."""
-    from emulant.analysis import active_subspace as compute
-
-    view, result = View(model, output), compute(model)
+    view, result = View(model, output), analysis.active_subspace(model)
     figure, (spectrum, weights, along) = panels(figure, 3, 3.2)
     shares = result.eigenvalues / (result.eigenvalues.sum() or 1)
     spectrum.bar(np.arange(len(shares)) + 1, shares, color=BLUE)
@@ -78,7 +76,7 @@ def active_subspace(model: Model, *, output: Key = 0, figure: Figure | None = No
     label(spectrum, "direction", "share of the squared gradient", "Eigenvalues")
 
     leading = result.directions[:, 0]
-    order = _name_rows(weights, result.names, np.abs(leading), 12)
+    order = _name_rows(weights, view, np.abs(leading), 12)
     weights.barh(range(len(order)), leading[order], color=BLUE)
     weights.axvline(0, color=GREY, linewidth=1)
     label(weights, "weight", title="Leading direction")
@@ -89,18 +87,20 @@ def active_subspace(model: Model, *, output: Key = 0, figure: Figure | None = No
 
 
 def _ranking(
-    figure: Figure | None, names: Sequence[str], values: Array, row_height: float
+    figure: Figure | None, view: View, values: Array, row_height: float
 ) -> tuple[Figure, Axes, Indices]:
-    figure, (axes,) = panels(figure, 1, 0.6 + row_height * min(len(names), _MOST_BARS))
+    count = len(view.varying)
+    figure, (axes,) = panels(figure, 1, 0.7 + row_height * min(count, _MOST_BARS))
     axes.margins(x=0.12)
-    if len(names) > _MOST_BARS:
-        label(axes, title=f"The first {_MOST_BARS} of {len(names)} inputs")
-    return figure, axes, _name_rows(axes, names, values, _MOST_BARS)
+    if count > _MOST_BARS:
+        label(axes, title=f"The first {_MOST_BARS} of {count} inputs")
+    return figure, axes, _name_rows(axes, view, values, _MOST_BARS)
 
 
-def _name_rows(axes: Axes, names: Sequence[str], values: Array, most: int) -> Indices:
-    """Put the inputs with the largest values on the vertical axis, from the top down."""
-    order = np.argsort(-values, kind="stable")[:most]
-    axes.set_yticks(range(len(order)), [tidy(names[each], 28) for each in order], **LITERAL)
+def _name_rows(axes: Axes, view: View, values: Array, most: int) -> Indices:
+    """Put the varying inputs with the largest values on the vertical axis, from the top down."""
+    order = np.array(sorted(view.varying, key=lambda each: -values[each])[:most])
+    names = [tidy(view.model.input_names[each], 28) for each in order]
+    axes.set_yticks(range(len(order)), names, **LITERAL)
     axes.set_ylim(len(order) - 0.4, -0.6)
     return order

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,7 @@ BLUE, ORANGE, GREEN, PINK, AMBER, SKY = (
 INK, GREY = "#222222", "#8a8a8a"
 WIDTH = 9.0
 MANY_POINTS = 400
+_LETTERS_IN_A_ROW = 130
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Keywords for any text that holds a user's words: a name such as cost_$ is no formula."""
@@ -34,9 +36,12 @@ def panels(
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
     if figure is None:
+        from matplotlib.layout_engine import ConstrainedLayoutEngine
+
         from emulant.plot.figure import NotebookFigure
 
-        figure = NotebookFigure(figsize=(WIDTH, rows * height + 0.4), layout="constrained")
+        layout = ConstrainedLayoutEngine(wspace=0.05, hspace=0.05, h_pad=0.06)
+        figure = NotebookFigure(figsize=(WIDTH, rows * height + 0.4), layout=layout)
     grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for spare in grid[count:]:
         spare.remove()
@@ -64,21 +69,30 @@ def label(axes: Axes, x: str | None = None, y: str | None = None, title: str | N
 
 
 def legend(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
-    """One row of keys below the panels."""
+    """Keys below the panels."""
     handles = [handle for handle, _ in entries]
     where: Any = "outside lower center" if figure.get_constrained_layout() else "lower center"
     # Set afterwards, since matplotlib hides labels that begin with an underscore.
     blank = ["key"] * len(entries)
-    keys = figure.legend(handles, blank, loc=where, ncols=4, frameon=False, fontsize=9)
+    longest = max(len(tidy(words)) for _, words in entries)
+    fits = sum(len(words) + 8 for _, words in entries) <= _LETTERS_IN_A_ROW
+    columns = len(entries) if fits else _LETTERS_IN_A_ROW // (longest + 8)
+    keys = figure.legend(handles, blank, loc=where, ncols=columns, frameon=False, fontsize=9)
     for text, (_, words) in zip(keys.get_texts(), entries, strict=True):
         text.set(text=tidy(words), **LITERAL)
 
 
-def whole_ticks(axis: Any) -> None:
+def small_print(figure: Figure, *sentences: str) -> None:
+    """A remark above the panels; empty sentences are left out."""
+    if words := textwrap.fill(" ".join(filter(None, sentences)), _LETTERS_IN_A_ROW):
+        figure.suptitle(words, x=0.005, ha="left", fontsize=8.5, color="#555555", **LITERAL)
+
+
+def whole_ticks(axis: Any, most: Any = "auto") -> None:
     """Ticks at whole numbers only."""
     from matplotlib.ticker import MaxNLocator
 
-    axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
 
 def dots(axes: Axes, x: Any, y: Any, **look: Any) -> Any:

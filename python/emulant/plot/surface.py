@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,18 @@ import numpy as np
 
 from emulant.data.arrays import Array
 from emulant.errors import InputError
-from emulant.plot.style import BLUE, GREY, INK, LITERAL, ORANGE, dots, label, legend, panels
+from emulant.plot.style import (
+    BLUE,
+    GREY,
+    INK,
+    MANY_POINTS,
+    ORANGE,
+    dots,
+    label,
+    legend,
+    panels,
+    small_print,
+)
 from emulant.plot.view import Key, Point, View
 
 if TYPE_CHECKING:
@@ -42,15 +52,15 @@ def slices(
 ) -> Figure:
     """The mean and its bands along each input, the others held `at` a point: by default the centre.
 
-    Without `inputs`, the eight most relevant are drawn. A model of one input shows its runs too.
+    Without `inputs`, the eight that matter most are drawn. A model of one input shows its runs too.
     """
     view = View(model, output, at)
     figure, along = _slice_panels(view, inputs, view.output_name, figure)
     for which, axes in along:
         x = view.axis_values(which, _CURVE_POINTS)
-        bands = view.predict(view.points({which: x}), level)
+        bands = view.surface(view.points({which: x}), level)
         shade: dict[str, Any] = {"color": BLUE, "linewidth": 0}
-        keys: list[tuple[Any, str]] = [(*axes.plot(x, bands.mean, color=BLUE), "mean")]
+        keys: list[tuple[Any, str]] = [(axes.plot(x, bands.mean, color=BLUE)[0], "mean")]
         inner = axes.fill_between(x, bands.mean_low, bands.mean_high, alpha=0.3, **shade)
         keys.append((inner, f"{level * 100:g}% for the mean"))
         if not model.is_deterministic:
@@ -75,10 +85,10 @@ def noise(
     figure, along = _slice_panels(view, inputs, f"sd of {view.output_name}", figure, height=3.0)
     for which, axes in along:
         x = view.axis_values(which, _CURVE_POINTS)
-        bands = view.predict(view.points({which: x}))
+        bands = view.surface(view.points({which: x}))
         keys: list[tuple[Any, str]] = [
-            (*axes.plot(x, bands.noise_sd, color=ORANGE), "noise of one run"),
-            (*axes.plot(x, bands.latent_sd, color=BLUE, linestyle="--"), "doubt about the mean"),
+            (axes.plot(x, bands.noise_sd, color=ORANGE)[0], "noise of one run"),
+            (axes.plot(x, bands.latent_sd, color=BLUE, ls="--")[0], "doubt about the mean"),
         ]
         replicated = model.counts > 1
         if view.varying == [which] and replicated.any():
@@ -100,19 +110,22 @@ def maps(
     """The mean, the noise and the doubt about the mean over two inputs, by default the top two."""
     view = View(model, output, at)
     plane = _Plane(view, inputs)
-    bands = view.predict(plane.points)
+    bands = view.surface(plane.points)
     layers = [(f"Mean of {view.output_name}", bands.mean, "viridis")]
-    if not model.is_deterministic:
+    even = ""
+    if not _is_flat(bands.noise_sd):
         layers.append(("Noise of one run (sd)", bands.noise_sd, "Oranges"))
+    elif not model.is_deterministic:
+        even = f"The noise of one run has sd {np.nanmax(bands.noise_sd):.3g} throughout."
     layers.append(("Doubt about the mean (sd)", bands.latent_sd, "Blues"))
     figure, grid = panels(figure, len(layers), 3.3 if len(layers) == 3 else 4.0, sharey=True)
     for axes, (title, values, colours) in zip(grid, layers, strict=True):
         plane.paint(figure, axes, values, title, cmap=colours)
     if len(view.varying) <= 2:
-        dots(grid[-1], *model.sites[:, plane.pair].T, s=7, clip_on=False)
+        dots(grid[-1], *model.sites[:, plane.pair].T, s=6, alpha=0.6, clip_on=False)
     for axes in grid[1:]:
         label(axes, y="")
-    _say_held(figure, view.held(plane.pair))
+    small_print(figure, _held(view, plane.pair), even, _blanks(bands.mean))
     return figure
 
 
@@ -131,37 +144,40 @@ def exceedance(
 
     def probability(X: Array) -> Array:
         parts = [model.exceedance(block, threshold, latent=True) for block in view.blocks(X)]
-        return np.concatenate([view.of_output(part).copy() for part in parts])
+        values = np.concatenate([view.of_output(part).copy() for part in parts])
+        return np.asarray(values + view.feasible_only(X))
 
     shown = view.inputs(inputs, 2)
     figure, (axes,) = panels(figure, 1, 3.0 if len(shown) == 1 else 5.2)
     if len(shown) == 1:
         x = view.axis_values(shown[0], 2 * _CURVE_POINTS)
-        axes.plot(x, probability(view.points({shown[0]: x})), color=BLUE)
+        values = probability(view.points({shown[0]: x}))
+        axes.plot(x, values, color=BLUE)
         axes.axhline(0.5, color=GREY, linestyle=":")
         view.dress(axes, shown[0])
         label(axes, y="probability", title=title)
     else:
-        plane = _Plane(view, shown)
+        plane = _Plane(view, shown, 2 * _MAP_POINTS)
         values = probability(plane.points)
-        plane.paint(figure, axes, values, title, cmap="RdBu_r", levels=np.linspace(0, 1, 11))
-        if values.min() < 0.5 < values.max():
+        pale = {"cmap": "RdBu_r", "vmin": -0.35, "vmax": 1.35}
+        plane.paint(figure, axes, values, title, levels=np.linspace(0, 1, 11), **pale)
+        if np.nanmin(values) < 0.5 < np.nanmax(values):
             axes.contour(*plane.mesh, values.reshape(plane.mesh[0].shape), [0.5], colors=INK)
         if len(view.varying) <= 2:
             look = {"color": "white", "edgecolors": INK, "linewidths": 0.6, "clip_on": False}
             dots(axes, *model.sites[:, shown].T, **look)
-    _say_held(figure, view.held(shown))
+    small_print(figure, _held(view, shown), _blanks(values))
     return figure
 
 
 class _Plane:
     """A grid over two inputs."""
 
-    def __init__(self, view: View, inputs: Sequence[Key] | None) -> None:
+    def __init__(self, view: View, inputs: Sequence[Key] | None, count: int = _MAP_POINTS) -> None:
         self.view, self.pair = view, view.inputs(inputs, 2)
         if len(set(self.pair)) != 2 or len(self.pair) != 2:
             raise InputError("A map needs two different inputs; slices draws any number.")
-        self.mesh = np.meshgrid(*(view.axis_values(each, _MAP_POINTS) for each in self.pair))
+        self.mesh = np.meshgrid(*(view.axis_values(each, count) for each in self.pair))
         self.points = view.points(dict(zip(self.pair, self.mesh, strict=True)))
 
     def paint(self, figure: Figure, axes: Axes, values: Array, title: str, **look: Any) -> None:
@@ -169,18 +185,17 @@ class _Plane:
         from matplotlib.ticker import MaxNLocator
 
         if "levels" not in look:
-            is_flat = np.ptp(values) <= 1e-12 * np.abs(values).max()
-            margin = (abs(values[0]) or 1) / 20 if is_flat else 0
-            look["levels"] = MaxNLocator(14).tick_values(
-                values.min() - margin, values.max() + margin
-            )
-            title += f": {values[0]:.3g}" if is_flat else ""
+            low, high = np.nanmin(values), np.nanmax(values)
+            margin = (abs(low) or 1) / 20 if _is_flat(values) else 0
+            look["levels"] = MaxNLocator(14).tick_values(low - margin, high + margin)
+            title += f": {low:.3g}" if margin else ""
         self.view.dress(axes, *self.pair)
+        axes.set_facecolor("#e9e9e9")
         filled = axes.contourf(*self.mesh, values.reshape(self.mesh[0].shape), **look)
         filled.set_edgecolor("face")  # hides the seams that SVG viewers leave between bands
-        wide = len(figure.axes) == 1
+        wide, ticks = len(figure.axes) == 1, MaxNLocator(4, steps=[1, 2, 5, 10])
         bar = figure.colorbar(
-            filled, ax=axes, location="right" if wide else "bottom", aspect=25, ticks=MaxNLocator(4)
+            filled, ax=axes, location="right" if wide else "bottom", aspect=25, ticks=ticks
         )
         bar.ax.tick_params(labelsize=8.5)
         bar.ax.spines[:].set_visible(False)
@@ -191,7 +206,8 @@ def _slice_panels(
     view: View, inputs: Sequence[Key] | None, name: str, figure: Figure | None, height: float = 4.2
 ) -> tuple[Figure, list[tuple[int, Axes]]]:
     shown = view.inputs(inputs, _MOST_SLICES)
-    figure, grid = panels(figure, len(shown), height if len(shown) < 3 else 2.5, sharey=True)
+    height = min(height, {1: height, 2: 3.2}.get(len(shown), 2.4))
+    figure, grid = panels(figure, len(shown), height, sharey=True)
     for which, axes in zip(shown, grid, strict=True):
         view.dress(axes, which)
         axes.margins(x=0.02)
@@ -200,26 +216,45 @@ def _slice_panels(
         if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             label(axes, y=name)
     if len(view.varying) > 1:
-        _say_held(figure, view.held(shown if len(shown) == 1 else ()))
+        dotted = "Each panel holds the other inputs at their dotted lines." * (len(shown) > 1)
+        limits = "Curves end where runs are not feasible." * (view.space.feasible is not None)
+        small_print(figure, dotted, _held(view, shown), limits)
     return figure, list(zip(shown, grid, strict=True))
 
 
-def _say_held(figure: Figure, held: str) -> None:
-    if held:
-        words = textwrap.fill(f"Other inputs held at {held}", 130)
-        figure.suptitle(words, fontsize=8.5, color="#555555", **LITERAL)
+def _held(view: View, shown: Sequence[int]) -> str:
+    values = view.held(shown)
+    return values and f"Held throughout: {values}."
+
+
+def _blanks(values: Array) -> str:
+    return "Grey parts are not feasible." if np.isnan(values).any() else ""
+
+
+def _is_flat(values: Array) -> bool:
+    return bool(np.nanmax(values) - np.nanmin(values) <= 1e-12 * np.nanmax(np.abs(values)))
 
 
 def _draw_runs(axes: Axes, view: View, which: int) -> list[tuple[Any, str]]:
-    """Single runs as dots; replicates as their mean, with a bar of one standard deviation."""
-    model = view.model
-    x, means = model.sites[:, which], view.of_output(model.means)
-    single, keys = model.counts == 1, []
-    if single.any():
-        keys.append((dots(axes, x[single], means[single], zorder=3), "one run"))
-    if not single.all():
-        spread = np.sqrt(view.of_output(model.variances))
-        look: dict[str, Any] = {"color": ORANGE, "markersize": 4, "elinewidth": 0.9, "alpha": 0.85}
-        bars = axes.errorbar(x[~single], means[~single], spread[~single], fmt="o", **look)
-        keys.append((bars, "replicates: mean ± sd"))
+    """Each run, and the mean of each site's replicates; with their sd if runs are not kept."""
+    model, keys = view.model, []
+    x, means, repeated = model.sites[:, which], view.of_output(model.means), model.counts > 1
+    X, y = model.X, model.y
+    if X is not None and y is not None:
+        runs = X[:, which], view.of_output(y)
+    else:
+        runs = x[~repeated], means[~repeated]
+    if len(runs[0]):
+        look = {"s": 9, "alpha": 0.6} if repeated.any() and len(runs[0]) <= MANY_POINTS else {}
+        keys.append((dots(axes, *runs, zorder=2.5, **look), "run"))
+    if repeated.any():
+        spread = None if X is not None else np.sqrt(view.of_output(model.variances))[repeated]
+        ring: dict[str, Any] = {
+            "color": ORANGE,
+            "markerfacecolor": "none",
+            "markersize": 5,
+            "zorder": 3,
+        }
+        bars = axes.errorbar(x[repeated], means[repeated], spread, fmt="o", lw=0.9, **ring)
+        keys.append((bars, "mean of replicates" + " ± sd" * (X is None)))
     return keys

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from emulant.data.arrays import Array, Names, as_points, is_number
+from emulant.data.space import Integer, Space
 from emulant.errors import InputError, unknown_name
+from emulant.model.results import half_width
 from emulant.plot.style import label, tidy, whole_ticks
 
 if TYPE_CHECKING:
@@ -20,6 +23,8 @@ Key: TypeAlias = str | int
 Point: TypeAlias = Mapping[str, float] | Sequence[float] | Array
 
 _CELLS_AT_ONCE = 2_000_000
+_SITES_A_LEVEL = 4  # with so many at each of its values, an input is taken to have no others
+_RANKING_SITES = 200
 
 
 class Bands(NamedTuple):
@@ -53,13 +58,31 @@ class View:
         self.low = np.minimum(self.space.low, model.sites.min(axis=0))
         self.high = np.maximum(self.space.high, model.sites.max(axis=0))
         self.varying = np.flatnonzero(self.high > self.low).tolist() or [0]
+        levels = {each: np.unique(column) for each, column in enumerate(model.sites.T)}
+        self._levels = {i: x for i, x in levels.items() if _SITES_A_LEVEL * len(x) <= model.n_sites}
+        self.is_whole = self.space.is_integer.copy()
+        for which, values in self._levels.items():
+            ends = values[0] == self.low[which] and values[-1] == self.high[which]
+            counts_up = values[0] % 1 == 0 and np.all(np.diff(values) == 1)
+            self.is_whole[which] |= ends and counts_up and not self.space.is_log[which]
         self.point = self._point(at)
+
+    def _centre(self) -> Array:
+        """The middle of the space, moved to values that runs could take."""
+        space, sites = self.space, self.model.sites
+        point = space.from_unit(np.full(len(space.names), 0.5))
+        for which, values in self._levels.items():
+            point[which] = values[np.argmin(np.abs(values - point[which]))]
+        if space.allows(point[None])[0]:
+            return point
+        nearest: Array = sites[np.argmin(np.linalg.norm(space.to_unit(sites) - 0.5, axis=1))]
+        return nearest
 
     def _point(self, at: Point | None) -> Array:
         names = self.model.input_names
         if at is not None and not isinstance(at, Mapping):
             return as_points(at, "at", names)[:1].reshape(len(names))
-        point = self.space.from_unit(np.full(len(names), 0.5))
+        point = self._centre()
         for name, value in (at or {}).items():
             if not is_number(value):
                 raise InputError(f"at[{name!r}] must be a finite number, not {value!r}.")
@@ -71,7 +94,7 @@ class View:
         return np.asarray(values, float).reshape(len(values), -1)[:, self.output]
 
     def inputs(self, chosen: Sequence[Key] | Key | None, most: int) -> list[int]:
-        """The chosen inputs or else, in their own order, the `most` that are most relevant."""
+        """The chosen inputs or else, in their own order, the `most` that move the output most."""
         if chosen is not None:
             keys = [chosen] if isinstance(chosen, str | int) else chosen
             if not len(keys):
@@ -79,14 +102,27 @@ class View:
             return [position_of(key, self.model.input_names, "input") for key in keys]
         if len(self.varying) <= most:
             return self.varying
-        relevance = self.model.relevance().values
-        return sorted(sorted(self.varying, key=lambda each: -relevance[each])[:most])
+        return sorted(sorted(self.varying, key=self._effect, reverse=True)[:most])
+
+    def _effect(self, which: int) -> float:
+        """How far the mean moves when sites swap their values of one input.
+
+        Unlike a lengthscale, this ranks a strong but straight effect high.
+        """
+        count = np.clip(_CELLS_AT_ONCE // len(self.model.output_names), 20, _RANKING_SITES)
+        sites = np.random.default_rng(0).permutation(self.model.sites)[:count]
+        swapped = sites.copy()
+        swapped[:, which] = np.roll(sites[:, which], 1)
+        before, after = (self.of_output(self.model.predict_mean(X)) for X in (sites, swapped))
+        return float(np.mean((after - before) ** 2))
 
     def axis_values(self, which: int, count: int) -> Array:
         """Evenly spread values of one input, on its own scale."""
         low, high = self.low[which], self.high[which]
         if low == high:
             low, high = low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2
+        elif self.is_whole[which]:
+            return np.unique(np.round(np.linspace(low, high, count)))
         return (np.geomspace if self.space.is_log[which] else np.linspace)(low, high, count)
 
     def points(self, values: Mapping[int, Array]) -> Array:
@@ -95,6 +131,28 @@ class View:
         for which, column in values.items():
             X[:, which] = column.ravel()
         return X
+
+    def box(self) -> Space:
+        """The model's space, with the inputs that only take whole values declared so."""
+        space, inputs = self.space, dict(self.space.inputs)
+        for which in np.flatnonzero(self.is_whole & (space.high > space.low)):
+            inputs[space.names[which]] = Integer(self.low[which], self.high[which])
+        return Space(inputs, candidates=space.candidates, feasible=space.feasible)
+
+    def feasible_only(self, X: Array) -> Array:
+        """Added to values at `X`, this blanks those where no run may be made, unless all are so."""
+        allowed = self.space.allows(X)
+        return np.where(allowed | ~allowed.any(), 0.0, np.nan)
+
+    @cached_property
+    def degrees_of_freedom(self) -> float | None:
+        """Of the predictive distribution; None if it is normal."""
+        return self.model.predict(self.model.sites[:1]).degrees_of_freedom
+
+    @property
+    def limit(self) -> float:
+        """The standardised residual at the edge of a 95% interval."""
+        return half_width(0.95, self.degrees_of_freedom)
 
     def blocks(self, X: Array) -> list[Array]:
         """`X` in parts small enough to predict, however many outputs there are."""
@@ -110,6 +168,10 @@ class View:
             parts.append(np.array([self.of_output(field) for field in fields]))
         return Bands(*np.hstack(parts))
 
+    def surface(self, X: Array, level: float = 0.95) -> Bands:
+        """As `predict`, with NaN where runs are not feasible."""
+        return Bands(*np.array(self.predict(X, level)) + self.feasible_only(X))
+
     def input_label(self, which: int) -> str:
         """An input's name, with its unit."""
         name = self.model.input_names[which]
@@ -122,12 +184,12 @@ class View:
         for which, axis, scale in ((x, axes.xaxis, "xscale"), (y, axes.yaxis, "yscale")):
             if which is not None and self.space.is_log[which]:
                 axes.set(**{scale: "log"})
-            elif which is not None and self.space.is_integer[which]:
-                whole_ticks(axis)
+            elif which is not None and self.is_whole[which]:
+                whole_ticks(axis, "auto" if self.high[which] < 1000 else 5)
 
     def held(self, shown: Sequence[int]) -> str:
         """Words for the values of the inputs that a picture does not vary."""
         rest = [each for each in self.varying if each not in shown]
         names = self.model.input_names
-        values = [f"{tidy(names[each], 16)} = {self.point[each]:.4g}" for each in rest[:8]]
-        return ", ".join(values) + (", …" if len(rest) > 8 else "")
+        values = [f"{tidy(names[each], 16)}\xa0=\xa0{self.point[each]:.4g}" for each in rest[:12]]
+        return ", ".join(values) + (", …" if len(rest) > 12 else "")

@@ -33,7 +33,8 @@ def history_chart(history: History, criterion: str) -> Figure:
     """The criterion, the horizon and the share of replicates, choice by choice."""
     runs, values = np.asarray(history.runs), np.asarray(history.values, float)
     repeated = np.asarray(history.is_replicate, bool)
-    figure, (course, horizon, share) = panels(None, 3, 2.9)
+    figure, grid = panels(None, 2 + (len(set(history.horizons)) > 1), 2.9)
+    course, *horizons, share = grid
     keys = [
         (dots(course, runs[chosen], values[chosen], color=colour, s=9), words)
         for chosen, colour, words in (
@@ -42,14 +43,17 @@ def history_chart(history: History, criterion: str) -> Figure:
         )
     ]
     _log_if_wide(course, values)
-    horizon.step(runs, history.horizons, where="post", color=style.INK, linewidth=1)
-    whole_ticks(horizon.yaxis)
+    label(course, title=f"Criterion: {criterion}" if criterion else "Criterion")
+    for horizon in horizons:
+        dots(horizon, runs, history.horizons, s=7, alpha=0.5)
+        whole_ticks(horizon.yaxis)
+        label(horizon, title="Horizon")
     share.plot(runs, np.cumsum(repeated) / np.arange(1, len(runs) + 1), color=ORANGE)
     share.set_ylim(-0.02, 1.02)
     share.yaxis.set_major_formatter("{x:.0%}")
-    titles = f"Criterion: {criterion}" if criterion else "Criterion", "Horizon", "Replicates so far"
-    for axes, title in zip((course, horizon, share), titles, strict=True):
-        label(axes, "runs", title=title)
+    label(share, title="Replicates so far")
+    for axes in grid:
+        label(axes, "runs")
         whole_ticks(axes.xaxis)
     legend(figure, keys)
     return figure

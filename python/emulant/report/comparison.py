@@ -44,7 +44,7 @@ def write_comparison(
     ranked = sorted(
         groups, key=lambda name: -np.nan_to_num(_median(final["score"][name]), nan=-np.inf)
     )
-    rows = [
+    rows: list[list[str | float]] = [
         [
             name,
             len(final["score"][name]),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from emulant.analysis import sobol_indices
 from emulant.data.arrays import Array
 from emulant.errors import InputError
 from emulant.plot.view import View
@@ -20,6 +21,7 @@ Result = TypeVar("Result")
 MOST_OUTPUTS_DRAWN = 6
 _FEWEST_SITES_TO_CHECK = 4
 _SAMPLE_POINTS = 4000
+_MOST_OUTPUTS_FOR_SOBOL = 100
 
 
 class Check(NamedTuple):
@@ -28,6 +30,21 @@ class Check(NamedTuple):
     rmse: Array
     explained: Array
     coverage: Array
+    noise: Array
+    """The RMSE that the noise in the sites' means would leave to a perfect emulator."""
+
+    @property
+    def overall_coverage(self) -> float:
+        """Constant outputs are always covered, and would flatter the rest."""
+        varies = ~np.isnan(self.explained)
+        return float(np.mean(self.coverage[varies] if varies.any() else self.coverage))
+
+
+class Shares(NamedTuple):
+    """Sobol indices, averaged over the outputs that vary."""
+
+    first: Array
+    total: Array
 
 
 def if_possible(compute: Callable[[], Result]) -> Result | None:
@@ -57,13 +74,19 @@ class Evidence:
         )
         if result is None:
             return None
-        seen, mean, residuals = (
+        seen, mean, residuals, noise = (
             np.reshape(each, (model.n_sites, -1))
-            for each in (model.means, result.mean, result.residuals)
+            for each in (
+                model.means,
+                result.mean,
+                result.residuals,
+                result.variance - result.latent_variance,
+            )
         )
         squared, variance = np.mean((seen - mean) ** 2, axis=0), seen.var(axis=0)
         explained = 1 - squared / np.where(np.ptp(seen, axis=0) > 0, variance, np.nan)
-        return Check(np.sqrt(squared), explained, np.mean(np.abs(residuals) <= 1.96, axis=0))
+        coverage = np.mean(np.abs(residuals) <= self.view.limit, axis=0)
+        return Check(np.sqrt(squared), explained, coverage, np.sqrt(noise.mean(axis=0)))
 
     @cached_property
     def noise_sd(self) -> Array:
@@ -71,14 +94,21 @@ class Evidence:
         return self.view.predict(self.model.sites).noise_sd
 
     @cached_property
-    def sobol(self) -> Any:
-        """Sobol indices, where there are inputs to tell apart."""
-        from emulant.analysis import sobol_indices
+    def has_even_noise(self) -> bool:
+        return bool(self.noise_sd.max() <= 1.1 * self.noise_sd.min())
 
-        if not self.has_one_output or len(self.view.varying) < 2 or self.check is None:
+    @cached_property
+    def sobol(self) -> Shares | None:
+        """Sobol indices, where there are inputs to tell apart."""
+        is_small = len(self.model.output_names) <= _MOST_OUTPUTS_FOR_SOBOL
+        if not is_small or len(self.view.varying) < 2 or self.check is None:
             return None
-        indices = if_possible(lambda: sobol_indices(self.model))
-        return indices if indices is not None and np.sum(indices.total) > 0 else None
+        varies = ~np.isnan(self.check.explained)
+        indices = if_possible(lambda: sobol_indices(self.model, self.view.box()))
+        if indices is None or not varies.any() or not np.sum(indices.total) > 0:
+            return None
+        by_output = (np.reshape(each, (len(each), -1)) for each in (indices.first, indices.total))
+        return Shares(*(each[:, varies].mean(axis=1) for each in by_output))
 
     @cached_property
     def optimum(self) -> Any:
@@ -89,9 +119,13 @@ class Evidence:
 
     @cached_property
     def exceedance(self) -> Array | None:
-        """At points spread over the space, the probability of lying above the contour."""
+        """At feasible points all over the space, the probability of lying above the contour."""
         if self.goal != "contour" or self.threshold is None:
             return None
-        space = self.model.space
-        X = space.from_unit(np.random.default_rng(0).random((_SAMPLE_POINTS, len(space.names))))
-        return self.view.of_output(self.model.exceedance(X, self.threshold, latent=True))
+        space, rng = self.model.space, np.random.default_rng(0)
+        if space.candidates is None:
+            X = space.from_unit(rng.random((_SAMPLE_POINTS, len(space.names))))
+        else:
+            X = rng.permutation(space.candidates)[:_SAMPLE_POINTS]
+        X = X[space.allows(X)]
+        return self.view.of_output(self.model.exceedance(X, self.threshold)) if len(X) else None

@@ -21,18 +21,21 @@ _NOMINAL = 0.95
 def about_model(evidence: Evidence, scores: Any) -> Iterator[str]:
     """The answer to the study's question first, then how far to trust it."""
     yield from _goal(evidence)
-    model = evidence.model
+    model, varying = evidence.model, len(evidence.view.varying)
+    still = len(model.input_names) - varying
+    fixed = f" (with {still:,} more held fixed)" if still else ""
     yield (
-        f"The emulator predicts {listed(model.output_names, 6)} from "
-        f"{counted(len(model.input_names), 'input')}, and rests on {counted(model.n_runs, 'run')} "
+        f"The emulator predicts {_and(model.output_names, 6)} from "
+        f"{counted(varying, 'input')}{fixed}, and rests on {counted(model.n_runs, 'run')} "
         f"at {counted(model.n_sites, 'site')}."
     )
     yield from _accuracy(evidence)
     if scores is not None:
+        warning = ": too few, so allow for larger errors than it states" * (scores.coverage < 0.9)
         yield (
-            f"On the test runs its error is {number(scores.rmse)} (root mean square), its 95% "
-            f"intervals hold {scores.coverage:.1%} of them, and its score is "
-            f"{number(scores.score, 4)}."
+            f"On the test runs its error is {number(scores.rmse)} (root mean square), and its "
+            f"score is {number(scores.score, 4)} (higher is better). Its 95% intervals hold "
+            f"{scores.coverage:.1%} of them{warning}."
         )
     yield from _noise(evidence)
     yield from _inputs(evidence)
@@ -80,10 +83,13 @@ def _goal(evidence: Evidence) -> Iterator[str]:
             f"(sd {number(best.sd, 2)}), at {_site(evidence, best.x)}."
         )
     if above is not None:
+        space = evidence.model.space
+        is_narrowed = space.feasible is not None or space.candidates is not None
         doubtful = np.mean((above > 0.025) & (above < 0.975))
         yield (
             f"The mean of {name} exceeds {evidence.threshold:g} in about {np.mean(above):.0%} of "
-            f"the space. In {doubtful:.0%} of the space, the side is still in doubt."
+            f"the {'feasible ' * is_narrowed}space. In {doubtful:.0%} of it, the side of that "
+            "threshold is still in doubt."
         )
 
 
@@ -102,11 +108,15 @@ def _accuracy(evidence: Evidence) -> Iterator[str]:
         if evidence.has_one_output
         else "for the median output"
     )
+    if evidence.has_one_output and not evidence.model.is_deterministic:
+        is_noise = check.noise[0] > 0.95 * check.rmse[0]
+        floor = f"; noise alone would leave {number(check.noise[0])}"
+        detail += ", nearly all of it noise" if is_noise else floor
     yield (
         f"Predicting each site from all the others, it explains {share} of the variation between "
         f"sites, {detail}."
     )
-    coverage = float(np.mean(check.coverage))
+    coverage = check.overall_coverage
     chance = max(2 * math.sqrt(_NOMINAL * (1 - _NOMINAL) / sites), 0.02)
     if coverage < _NOMINAL - chance:
         verdict = "they are too narrow, so allow for larger errors than it states"
@@ -122,33 +132,39 @@ def _noise(evidence: Evidence) -> Iterator[str]:
     of = "" if evidence.has_one_output else f" of {model.output_names[0]}"
     if model.is_deterministic:
         yield "The simulator is taken to have no noise, so the emulator passes through every run."
-    elif sd.max() <= 1.1 * sd.min():
+    elif evidence.has_even_noise:
         yield f"The noise{of} is even, with a standard deviation of {number(float(sd.mean()))}."
     else:
         loudest = _site(evidence, model.sites[sd.argmax()], 3)
         yield (
-            f"The noise{of} varies: its standard deviation runs from {number(sd.min())} to "
-            f"{number(sd.max())}, and is largest near {loudest}."
+            f"The noise{of} varies: over the sites, its standard deviation runs from "
+            f"{number(sd.min())} to {number(sd.max())}, and is largest near {loudest}."
         )
 
 
 def _inputs(evidence: Evidence) -> Iterator[str]:
     if len(evidence.view.varying) < 2 or evidence.check is None:
         return
-    relevance, sobol = evidence.model.relevance(), evidence.sobol
+    relevance, sobol, varying = evidence.model.relevance(), evidence.sobol, evidence.view.varying
+    names = relevance.names
+    # An input that was never varied may matter a great deal.
+    inert = [each for each in varying if names[each] in relevance.inert]
     if sobol is not None:
         order = [each for each in np.argsort(-sobol.total)[:3] if sobol.total[each] >= 0.01]
-        shares = [f"{sobol.names[each]} ({sobol.total[each]:.0%})" for each in order]
-        sentence = f"The largest shares of the variation, with interactions, go to {_and(shares)}."
+        shares = _and([f"{names[each]} ({sobol.total[each]:.0%})" for each in order])
+        sentence = f"The largest shares of the variation, with interactions, go to {shares}."
+        inert = [each for each in inert if sobol.total[each] < 0.01]
     else:
-        order = list(np.argsort(-np.asarray(relevance.values))[: min(3, len(relevance.names) - 1)])
-        sentence = f"The results change fastest along {_and([relevance.names[i] for i in order])}."
-    if len(relevance.inert):
-        sentence += f" Little or nothing depends on {_and(list(relevance.inert))}."
+        order = evidence.view.inputs(None, min(3, len(varying) - 1))
+        first = evidence.model.output_names[0]
+        sentence = f"The mean of {first} changes most with {_and([names[i] for i in order])}."
+        inert = [each for each in inert if each not in order]
+    if inert:
+        sentence += f" Little or nothing depends on {_and([names[each] for each in inert])}."
     yield sentence
 
 
-def _and(words: list[str]) -> str:
-    if not 2 <= len(words) <= 12:
-        return listed(words)
+def _and(words: Sequence[str], most: int = 12) -> str:
+    if not 2 <= len(words) <= most:
+        return listed(words, most)
     return f"{', '.join(words[:-1])} and {words[-1]}"

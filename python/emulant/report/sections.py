@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,72 +50,82 @@ def write_report(
             bullets(model.diagnostics(), "cautions"),
             _headlines(evidence, scores, failures),
         ],
-        "Mean and noise": _mean_and_noise(evidence),
-        "Runs and replicates": _placement(model, failures),
+        "Optimum": _optimum(evidence),
+        "Contour": _contour(evidence),
+        "Mean and noise": _by_output(evidence, partial(_mean_and_noise, evidence)),
+        "Runs and replicates": _placement(evidence, failures),
         "Course of the study": _course(history, part),
         "Calibration": _calibration(evidence),
         "Inputs that matter": _relevance(evidence),
-        "Optimum": _optimum(evidence),
-        "Contour": _contour(evidence),
         "Failures": _failures(failures),
-        "Model": [tag("pre", repr(model))],
+        "Model": [tag("div", Html(model._repr_html_()), class_="model scroll")],
     }
     write_page(path, title, {name: list(parts) for name, parts in sections.items()})
 
 
 def _headlines(evidence: Evidence, scores: Any, failures: Sequence[Failure]) -> Html:
-    figures = {"Runs": number(evidence.model.n_runs), "Sites": number(evidence.model.n_sites)}
+    best = evidence.optimum
+    figures = {f"Estimated {evidence.goal}": number(best.mean, 4)} if best else {}
+    figures |= {"Runs": number(evidence.model.n_runs), "Sites": number(evidence.model.n_sites)}
     if scores is not None:
         figures["Test RMSE"] = number(scores.rmse)
         figures["Test runs in 95% intervals"] = f"{scores.coverage:.1%}"
     elif evidence.check is not None:
         figures["Leave-one-out RMSE"] = number(np.sqrt(np.mean(evidence.check.rmse**2)))
-        figures["Sites in 95% intervals"] = f"{np.mean(evidence.check.coverage):.0%}"
+        figures["Sites in 95% intervals"] = f"{evidence.check.overall_coverage:.0%}"
     if failures:
         figures["Failed runs"] = number(len(failures))
     return tiles(figures)
 
 
-def _heading(evidence: Evidence, output: int) -> Html:
-    return Html() if evidence.has_one_output else tag("h3", evidence.model.output_names[output])
-
-
-def _mean_and_noise(evidence: Evidence) -> Iterator[Html]:
-    model, inputs = evidence.model, len(evidence.view.varying)
-    if len(evidence.drawn) < len(model.output_names):
-        yield tag("p", f"The first {len(evidence.drawn)} of {len(model.output_names):,} outputs.")
+def _by_output(evidence: Evidence, draw: Callable[[int], Iterable[Html]]) -> Iterator[Html]:
+    """Each output's pictures; those after the first are folded away."""
+    names = evidence.model.output_names
+    if evidence.has_one_output:
+        yield from draw(0)
+        return
+    if len(evidence.drawn) < len(names):
+        yield tag("p", f"Pictures of the first {len(evidence.drawn)} of {len(names):,} outputs.")
     for output in evidence.drawn:
-        yield _heading(evidence, output)
-        if inputs > 1 and (evidence.has_one_output or inputs == 2):
-            over = "both inputs. Dots are sites" if inputs == 2 else "the two most relevant inputs"
-            yield picture(plot.maps(model, output=output), f"The emulator over {over}.")
-        if evidence.has_one_output or inputs != 2:
-            where = "with the runs" if inputs == 1 else "along each input, through the centre"
-            yield picture(plot.slices(model, output=output), f"The mean and its bands, {where}.")
-    if inputs != 2 and not model.is_deterministic:
+        state = {} if output else {"open": ""}
+        yield tag("details", tag("summary", names[output]), *draw(output), **state)
+
+
+def _mean_and_noise(evidence: Evidence, output: int) -> Iterator[Html]:
+    model, inputs = evidence.model, len(evidence.view.varying)
+    if inputs > 1 and (output == 0 or inputs == 2):
+        over = "both inputs. Dots are sites" if inputs == 2 else "the two inputs that matter most"
+        yield picture(plot.maps(model, output=output), f"The emulator over {over}.")
+    if output == 0 or inputs != 2:
+        where = "with the runs" if inputs == 1 else "along one input at a time"
+        yield picture(plot.slices(model, output=output), f"The mean and its bands, {where}.")
+    if output == 0 and inputs != 2 and not (model.is_deterministic or evidence.has_even_noise):
         yield picture(
             plot.noise(model),
             "The noise beside the doubt about the mean. More runs lessen the doubt, not the noise.",
         )
 
 
-def _placement(model: Model, failures: Sequence[Failure]) -> Iterator[Html]:
-    names = model.input_names
+def _placement(evidence: Evidence, failures: Sequence[Failure]) -> Iterator[Html]:
+    model, names = evidence.model, evidence.model.input_names
     lost = [[f.inputs[name] for name in names] for f in failures if set(names) <= set(f.inputs)]
     replicated = int(np.sum(model.counts > 1))
-    caption = "Where the runs went" + (", over the two most relevant inputs" * (len(names) > 2))
-    detail = f"{replicated:,} of the sites have replicates" if replicated else "None is repeated"
+    caption = "Where the runs went" + ", over the two inputs that matter most" * (
+        len(evidence.view.varying) > 2
+    )
+    detail = f"Sites with replicates: {replicated:,}" if replicated else "No site has replicates"
     yield picture(plot.runs(model, failed=lost), f"{caption}. {detail}.")
 
 
 def _course(history: History | None, criterion: Any) -> Iterator[Html]:
     if history is not None and len(history.runs):
         names = (entry.name for entry in registry.entries() if entry.cls is type(criterion))
-        yield picture(
-            history_chart(history, next(names, "")),
-            "Each choice, in order. The horizon is how many runs the search looks ahead; "
-            "a longer one favours replicates.",
+        horizons = (
+            "The horizon is how many runs the search looks ahead; a longer one favours replicates."
+            if len(set(history.horizons)) > 1
+            else f"The horizon was {history.horizons[0]} throughout."
         )
+        yield picture(history_chart(history, next(names, "")), f"Each choice, in order. {horizons}")
 
 
 def _calibration(evidence: Evidence) -> Iterator[Html]:
@@ -124,18 +135,18 @@ def _calibration(evidence: Evidence) -> Iterator[Html]:
     if not evidence.has_one_output:
         rows = [
             [name, rmse, "–" if np.isnan(share) else f"{share:.1%}", f"{coverage:.0%}"]
-            for name, rmse, share, coverage in zip(
+            for name, rmse, share, coverage, _ in zip(
                 model.output_names[:_MOST_ROWS], *check, strict=False
             )
         ]
         yield table(["Output", "RMSE", "Variation explained", "In 95% intervals"], rows)
-    for output in evidence.drawn:
-        yield _heading(evidence, output)
-        yield picture(
-            plot.leave_one_out(model, output=output),
-            "The mean at each site, predicted from all the other sites. With honest intervals, "
-            "about one site in twenty lies beyond the band, and the Q-Q plot follows its line.",
-        )
+    caption = (
+        "The mean at each site, predicted from all the other sites. With honest intervals, about "
+        "one site in twenty lies beyond the band, and the Q-Q plot follows its line."
+    )
+    yield from _by_output(
+        evidence, lambda output: [picture(plot.leave_one_out(model, output=output), caption)]
+    )
 
 
 def _relevance(evidence: Evidence) -> Iterator[Html]:
@@ -143,9 +154,9 @@ def _relevance(evidence: Evidence) -> Iterator[Html]:
         return
     if evidence.sobol is not None:
         yield picture(
-            draw_sobol(evidence.sobol),
+            draw_sobol(evidence.view, *evidence.sobol),
             "How much of the mean's variation each input causes, with all inputs spread evenly "
-            "over their ranges.",
+            "over their ranges." + " Averaged over the outputs." * (not evidence.has_one_output),
         )
     yield picture(
         plot.relevance(evidence.model),
@@ -158,12 +169,17 @@ def _optimum(evidence: Evidence) -> Iterator[Html]:
     if best is None:
         return
     rows = [
-        [name, value, given.unit, f"{number(low, 5)} to {number(high, 5)}"]
-        for (name, given), value, low, high in zip(
-            model.space.inputs.items(), best.x, model.space.low, model.space.high, strict=True
+        [
+            evidence.view.input_label(which),
+            value,
+            f"{number(low, 5)} to {number(high, 5)}" if low < high else "fixed",
+            "at the edge: a wider range may do better" * bool(low < high and value in (low, high)),
+        ]
+        for which, (value, low, high) in enumerate(
+            zip(best.x, model.space.low, model.space.high, strict=True)
         )
     ]
-    yield table(["Input", f"At the {evidence.goal}", "", "Range"], rows, 5)
+    yield table(["Input", f"At the {evidence.goal}", "Range", ""], rows, 5)
     yield picture(
         plot.slices(model, at=best.x),
         f"The mean along each input, through the estimated {evidence.goal}. Where a curve is flat, "

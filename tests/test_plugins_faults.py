@@ -90,7 +90,7 @@ def test_an_exception_arrives_as_itself(base, method, error):
     def stumble(*_):
         raise error("in the plugin")
 
-    with pytest.raises(error, match="^in the plugin$") as caught:
+    with pytest.raises(error, match=r"^in the plugin$") as caught:
         use(base, method, stumble)
     assert_own_traceback(caught)
 

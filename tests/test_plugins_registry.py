@@ -48,7 +48,7 @@ def fit(prior):
 def test_the_list_gives_package_description_and_options(tmp_path, capsys):
     with installed(tmp_path, kind_priors=PRIOR):
         assert cli.run(["plugins", "prior"]) == 0
-    assert "gentle kind_priors Prefers short lengthscales. options: rate=0.5" in " ".join(
+    assert "gentle Prefers short lengthscales. [kind_priors] options: rate=0.5" in " ".join(
         capsys.readouterr().out.split()
     )
 

@@ -49,7 +49,14 @@ def parallel_workers(runs: int) -> None:
     print_table(
         "Parallel workers, on a simulator that sleeps one second",
         ["Runs", "One worker", "Eight workers", "Ratio", "At least 6"],
-        [[runs, *map(format_seconds, (seconds[1], seconds[8])), f"{ratio:.1f}", verdict(ratio >= 6)]],
+        [
+            [
+                runs,
+                *map(format_seconds, (seconds[1], seconds[8])),
+                f"{ratio:.1f}",
+                verdict(ratio >= 6),
+            ]
+        ],
     )
 
 
@@ -62,7 +69,12 @@ def seconds_to_open(runs: int) -> float:
         with (Path(folder) / JOURNAL).open("ab") as journal:
             for run in range(1, runs + 1):
                 identity = {"run": run, "seed": run_seed(0, run), "x": sites[run % len(sites)]}
-                choice = {"origin": "search", "value": rng.random(), "horizon": 1, "replicate": True}
+                choice = {
+                    "origin": "search",
+                    "value": rng.random(),
+                    "horizon": 1,
+                    "replicate": True,
+                }
                 journal.write(encode({"event": "ask", **identity, **choice}))
                 journal.write(encode({"event": "result", **identity, "y": rng.random()}))
         seconds, study = median_time(lambda: emulant.Study.open(folder))

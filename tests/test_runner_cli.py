@@ -24,8 +24,6 @@ def simulate(inputs, rng):
 """
 
 PLUGIN = """
-import os
-import numpy as np
 import emulant
 from emulant.interfaces import Criterion, Kernel, Simulator
 
@@ -37,8 +35,22 @@ class Ramp(Simulator):
     def __call__(self, inputs, rng):
         return self.slope * inputs["x"] + rng.normal(0, 0.01)
 
-class Cauchy(emulant.kernels.Gaussian):
+class Cauchy(Kernel):
     "A kernel from another package."
+    def correlation(self, A, B, lengthscales):
+        return 1 / (1 + (((A[:, None] - B) / lengthscales) ** 2).sum(axis=2))
+
+class Nearest(Criterion):
+    "Always asks for one point."
+    def __init__(self, point):
+        self.point = point
+
+    def score(self, model, X):
+        return -((X[:, 0] - self.point) ** 2)
+
+@emulant.hookimpl
+def emulant_criteria():
+    return {"nearest": Nearest}
 
 @emulant.hookimpl
 def emulant_simulators():
@@ -67,7 +79,10 @@ def test_the_starter_runs_resumes_extends_and_refuses_another_study(tmp_path, ca
     assert rows(directory / "runs.csv")[:20] == first
     assert load(directory / "model.emulant").n_runs == 23
     assert "23 of 23 runs" in call(capfd, "status", "experiment.toml")[1]
-    write(tmp_path / "experiment.toml", (tmp_path / "experiment.toml").read_text().replace("= 5.0", "= 6.0"))
+    write(
+        tmp_path / "experiment.toml",
+        (tmp_path / "experiment.toml").read_text().replace("= 5.0", "= 6.0"),
+    )
     code, _, err = call(capfd, "run", "experiment.toml")
     assert code == 2 and "simulator.noise was 5.0, and is now 6.0" in err
 
@@ -86,7 +101,11 @@ def test_what_a_simulator_prints_stays_off_standard_output(tmp_path):
 def test_a_terminal_gets_a_live_display(tmp_path):
     experiment = write(tmp_path / "e.toml", 'simulator = "bump"\nstop.runs = 1')
     ours, theirs = pty.openpty()
-    options = {"stdout": subprocess.DEVNULL, "stderr": theirs, "env": os.environ | {"TERM": "xterm"}}
+    options = {
+        "stdout": subprocess.DEVNULL,
+        "stderr": theirs,
+        "env": os.environ | {"TERM": "xterm"},
+    }
     with started(command_line("run", experiment), **options) as process:
         os.close(theirs)
         shown = b""
@@ -110,7 +129,9 @@ def test_runs_are_asked_and_told_by_hand(tmp_path, capfd):
     write(tmp_path / "back.csv", "\n".join(["Run;a;Yield", *lines]))
     assert "2 new result(s) and 1 failure(s)" in call(capfd, "tell", "lab-study", "back.csv")[1]
     assert "0 new result(s)" in call(capfd, "tell", "lab-study", "back.csv")[1]
-    assert list(csv.DictReader(call(capfd, "ask", "lab-study", "--pending")[1].splitlines())) == [asked[4]]
+    assert list(csv.DictReader(call(capfd, "ask", "lab-study", "--pending")[1].splitlines())) == [
+        asked[4]
+    ]
     write(tmp_path / "old.csv", "b,a,yield\n0.5,0.25,9\n")
     assert call(capfd, "tell", "lab-study", "old.csv", "--earlier")[0] == 0
     study = Study.open("lab-study")
@@ -129,6 +150,9 @@ def test_runs_are_asked_and_told_by_hand(tmp_path, capfd):
         (["tell", "study", "bare.csv"], "--earlier"),
         (["tell", "study", "study/runs.csv"], "rewritten by its study"),
         (["report", "study", "--out", "study/journal.jsonl"], "journal.jsonl"),
+        (["report", "study", "--out", "study/test-set/runs.csv"], "which this command reads"),
+        (["report", "study", "--test", "bare.csv", "--out", "bare.csv"], "this command reads"),
+        (["run", "own.toml", "--out", "study"], "which this command reads"),
         (["run", "study"], "run the experiment file"),
         (["status", "."], "holds no study"),
         (["ask", "absent"], "does not exist"),
@@ -139,6 +163,9 @@ def test_a_bad_command_exits_with_2_and_records_nothing(tmp_path, capfd, argumen
     call(capfd, "ask", write(tmp_path / "e.toml", PLANE), "--out", "study", "--batch", 2)
     write(tmp_path / "moved.csv", "run,a,y\n1,,1\n2,7,1\n")
     write(tmp_path / "bare.csv", "a,b,y\n0,0,1\n")
+    write(tmp_path / "study" / "test-set" / "runs.csv", "x,y\n0,1\n")
+    write(tmp_path / "study" / "scores.csv", "x,y\n0,1\n")
+    write(tmp_path / "own.toml", 'simulator = "bump"\nstop.runs = 2\ntest = "study/scores.csv"')
     before = (tmp_path / "study" / "journal.jsonl").read_bytes()
     code, out, err = call(capfd, *arguments)
     assert (code, out) == (2, "") and message in err
@@ -154,7 +181,10 @@ def test_jobs_that_tell_at_once_take_turns(tmp_path, capfd):
 
 def test_a_report_can_be_written_before_any_result(tmp_path, capfd):
     call(capfd, "ask", write(tmp_path / "e.toml", PLANE))
-    assert call(capfd, "report", "e-study", "--out", "early.html")[:2] == (0, "Report: early.html\n")
+    assert call(capfd, "report", "e-study", "--out", "early.html")[:2] == (
+        0,
+        "Report: early.html\n",
+    )
     assert "Study of y" in (tmp_path / "early.html").read_text(encoding="utf-8")
 
 
@@ -174,19 +204,22 @@ def test_installed_plugins_work_by_name_in_worker_processes(tmp_path):
     text = """
         simulator = { name = "ramp", slope = 5.0 }
         model.kernel = "cauchy"
-        search.criterion = { name = "furthest", power = 2 }
+        search.criterion = { name = "nearest", point = 0.321 }
         stop.runs = 12
         test.sites = 6
         execution.workers = 2
         comparison = { checkpoints = 1 }
         strategies = [{ name = "plugged in" }]
     """
-    done = emulant("run", write(tmp_path / "e.toml", text), env=os.environ | {"PYTHONPATH": str(site)})
+    done = emulant(
+        "run", write(tmp_path / "e.toml", text), env=os.environ | {"PYTHONPATH": str(site)}
+    )
     assert done.returncode == 0, done.stderr
     for study, count in (("test-set", 6), ("1-plugged-in/01", 12)):
         table = rows(tmp_path / "e-study" / study / "runs.csv")
         errors = [float(row["height"]) - 5 * float(row["x"]) for row in table]
         assert len(errors) == count and np.abs(errors).max() < 0.05
+    assert float(table[10]["x"]) == pytest.approx(0.321, abs=0.005)
 
 
 def test_a_comparison_scores_each_strategy_and_repetition_and_resumes(tmp_path, capfd):

@@ -47,7 +47,11 @@ def test_arguments_reach_the_program_as_written_with_no_shell(tmp_path):
         ("import os; os.write(1, b'\\xff caf\\xe9\\r\\n4\\r\\n')", {}, 4),
         ("print('x' * 3_000_000); print(5)", {}, 5),
         ("print('cost = 1 kg\\ncost = 2 kg\\ndone in 3 s')", {"pattern": r"cost = (\S+)"}, 2),
-        ("open('7.txt', 'w', encoding='utf-16').write('6\\n'); print(1)", {"result": "{run}.txt"}, 6),
+        (
+            "open('7.txt', 'w', encoding='utf-16').write('6\\n'); print(1)",
+            {"result": "{run}.txt"},
+            6,
+        ),
     ],
 )
 def test_the_result_is_read_from_output_or_a_file(tmp_path, code, options, value):

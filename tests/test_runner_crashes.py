@@ -1,11 +1,12 @@
 """Real processes, ended or starved at awkward moments."""
 
+import contextlib
 import json
+import multiprocessing
 import random
 import resource
 import signal
 import subprocess
-import sys
 import time
 
 import numpy as np
@@ -14,6 +15,7 @@ import pytest
 from test_runner_support import (
     PLANE,
     SQUARE,
+    acknowledging,
     call,
     command_line,
     emulant,
@@ -27,20 +29,6 @@ from test_runner_support import (
 )
 
 from emulant import Study
-
-# Each number that it prints is a promise that so many results are safe.
-ACKNOWLEDGING = """
-import sys, time
-from emulant import Study
-from test_runner_support import SQUARE, noisy_bowl
-
-def simulate(inputs, rng):
-    time.sleep(0.003)
-    return noisy_bowl(inputs, rng)
-
-study = Study(SQUARE, directory=sys.argv[1])
-study.run(simulate, budget=10_000, progress=lambda progress: print(progress.runs, flush=True))
-"""
 
 HANGING = """
 import os, pathlib, subprocess, sys
@@ -58,15 +46,24 @@ FUNCTION = 'simulator = "hang.py:simulate"'
 PROGRAM = 'simulator = ["{python}", "hang.py", "{a}", "{b}"]'
 
 
-def test_sigkill_at_20_random_moments_loses_and_doubles_nothing(tmp_path, request):
+def test_sigkill_at_20_random_moments_loses_and_doubles_nothing(tmp_path):
     moments = random.Random(0)
-    arguments = [sys.executable, "-c", ACKNOWLEDGING, tmp_path]
+    context = multiprocessing.get_context("forkserver")  # imports once for all twenty
+    context.set_forkserver_preload(["emulant.study", "emulant.cli", "filelock", "psutil", "pytest"])
     for _ in range(20):
-        with started(arguments, stdout=subprocess.PIPE, cwd=request.path.parent) as process:
-            printed = [process.stdout.readline() for _ in range(moments.randint(1, 5))]
-            time.sleep(moments.uniform(0, 0.03))
-            process.kill()
-            acknowledged = int("".join([*printed, process.stdout.read()]).split()[-1])
+        ours, theirs = context.Pipe(duplex=False)
+        process = context.Process(target=acknowledging, args=(tmp_path, theirs), daemon=True)
+        process.start()
+        theirs.close()
+        for _ in range(moments.randint(1, 5)):
+            acknowledged = ours.recv()
+        time.sleep(moments.uniform(0, 0.03))
+        process.kill()
+        process.join()
+        assert process.exitcode == -signal.SIGKILL
+        with contextlib.suppress(EOFError), ours:
+            while True:
+                acknowledged = ours.recv()
         assert acknowledged <= len(Study.open(tmp_path).y) <= acknowledged + 1
     resumed, whole = Study(SQUARE, directory=tmp_path), Study(SQUARE)
     for study in (resumed, whole):
@@ -84,7 +81,9 @@ def test_a_full_disk_stops_cleanly_and_names_the_run_that_it_could_not_record(tm
     whole = Study.open(tmp_path / "whole")
     room = (tmp_path / "whole" / "journal.jsonl").read_bytes().index(b'"result","run":7,') + 20
     starved = emulant(
-        "run", experiment, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+        "run",
+        experiment,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
     )
     assert starved.returncode == 2 and "Traceback" not in starved.stderr
     assert f"run 7 gave {float(whole.y[6])!r}" in starved.stderr

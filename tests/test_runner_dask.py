@@ -56,7 +56,15 @@ def scheduler(tmp_path_factory, request):
     with contextlib.ExitStack() as stack:
 
         def start(*arguments):
-            command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK, "--scheduler-file", note]
+            command = [
+                sys.executable,
+                "-m",
+                "dask",
+                *arguments,
+                *LOOPBACK,
+                "--scheduler-file",
+                note,
+            ]
             options = {"stderr": subprocess.DEVNULL, "env": environment, "cwd": folder}
             stack.enter_context(started(command, **options))
 
@@ -101,6 +109,20 @@ def test_the_study_finishes_although_a_worker_is_killed(scheduler, tmp_path, cap
     assert sorted(map(is_alive, pids_in(tmp_path))) == [False, True]
     assert len(np.unique(study.X, axis=0)) <= 20
     assert len(set(study.y)) == len(study.y) == 30
+
+
+def test_a_lost_scheduler_stops_the_study_with_its_runs_pending():
+    study = Study(SQUARE)
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, **options) as cluster:
+
+        def lose(progress):
+            if progress.running:
+                cluster.close()
+
+        with pytest.raises(InputError, match="run the study again"):
+            study.run(noisy_bowl, budget=3, scheduler=cluster.scheduler_address, progress=lose)
+    assert (len(study.pending), study.failures) == (1, [])
 
 
 def test_a_malformed_address_is_a_clear_error():

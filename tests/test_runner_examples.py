@@ -35,9 +35,11 @@ def test_the_epidemic_replicates_and_is_calibrated(tmp_path, capfd):
 
 
 def test_the_inventory_search_beats_its_initial_design(tmp_path):
-    _, study = run_example("inventory", tmp_path, 90)
+    experiment, study = run_example("inventory", tmp_path, 110)
     assert np.array_equal(study.X, np.round(study.X))
-    assert np.median(study.y[60:]) > np.quantile(study.y[:60], 0.9)
+    best, rng = study.space.row(study.model.optimum(maximize=True).x), np.random.default_rng(0)
+    fresh = [experiment.simulator(best, rng) for _ in range(20)]
+    assert np.mean(fresh) > study.y[:60].reshape(2, 30).mean(axis=0).max()
 
 
 def test_the_contour_matches_queueing_theory(tmp_path):

@@ -126,13 +126,20 @@ def test_the_manual_names_every_key(request):
 
     manual = (request.config.rootpath / "docs" / "runner.md").read_text(encoding="utf-8")
     sections = [each for each in vars(schema).values() if isinstance(each, type)]
-    keys = {key for each in sections if issubclass(each, schema.Section) for key in each.model_fields}
+    keys = {
+        key for each in sections if issubclass(each, schema.Section) for key in each.model_fields
+    }
     assert {key for key in keys if not re.search(rf"[`\[.]{key}[`\]]", manual)} == set()
 
 
 @pytest.mark.parametrize(
     ("given", "seconds", "shown"),
-    [(2.5, 2.5, "2.5s"), ("90s", 90, "1m30s"), ("1h 5min", 3900, "1h05m"), ("1.5 days", 129600, "1d12h")],
+    [
+        (2.5, 2.5, "2.5s"),
+        ("90s", 90, "1m30s"),
+        ("1h 5min", 3900, "1h05m"),
+        ("1.5 days", 129600, "1d12h"),
+    ],
 )
 def test_durations(given, seconds, shown):
     assert as_seconds(given, "time") == seconds

@@ -8,7 +8,7 @@ import time
 
 import psutil
 
-from emulant import cli
+from emulant import Study, cli
 
 SQUARE = {"a": (0.0, 1.0), "b": (0.0, 1.0)}
 PLANE = """
@@ -21,6 +21,17 @@ b = [0, 1]
 def noisy_bowl(inputs, rng):
     mean = (inputs["a"] - 0.3) ** 2 + (inputs["b"] - 0.6) ** 2
     return mean + rng.normal(0, 0.02 + 0.1 * inputs["a"])
+
+
+def acknowledging(directory, pipe):
+    """Run a study until killed. Each number sent is a promise that so many results are safe."""
+
+    def simulate(inputs, rng):
+        time.sleep(0.003)
+        return noisy_bowl(inputs, rng)
+
+    study = Study(SQUARE, directory=directory)
+    study.run(simulate, budget=10_000, progress=lambda progress: pipe.send(progress.runs))
 
 
 def write(path, text):

@@ -4,7 +4,7 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 
 import numpy as np
 import pytest
@@ -12,6 +12,8 @@ from test_runner_support import SQUARE, is_alive, noisy_bowl, pids_in, wait_unti
 
 from emulant import EmulantError, InputError, Study
 from emulant.study import modelling
+from emulant.study.execution import worker
+from emulant.study.storage.journal import Journal
 
 
 def by_site(study):
@@ -27,7 +29,10 @@ def in_process():
 
 @pytest.mark.parametrize(
     "executor",
-    [ThreadPoolExecutor, lambda size: ProcessPoolExecutor(size, multiprocessing.get_context("spawn"))],
+    [
+        ThreadPoolExecutor,
+        lambda size: ProcessPoolExecutor(size, multiprocessing.get_context("spawn")),
+    ],
     ids=["threads", "processes"],
 )
 def test_any_executor_gives_the_same_runs_and_is_left_running(in_process, executor):
@@ -85,7 +90,7 @@ def test_a_crash_fails_only_its_own_run(tmp_path):
 
 
 @pytest.mark.parametrize("on_threads", [False, True])
-def test_a_time_out_ends_the_run_and_all_that_it_started(tmp_path, on_threads):
+def test_a_time_out_ends_the_run_and_all_that_it_started(tmp_path, monkeypatch, on_threads):
     study = Study(SQUARE)
     (doomed,) = study.ask()
 
@@ -97,10 +102,21 @@ def test_a_time_out_ends_the_run_and_all_that_it_started(tmp_path, on_threads):
             time.sleep(600)
         return 1.0
 
+    def expiring(futures, timeout):
+        wait_until(lambda: len(pids_in(tmp_path)) == 2)
+        return wait(futures, timeout if study.failures else 0)
+
+    # The time is up once the children exist, however slowly a busy machine gets there.
+    monkeypatch.setattr(worker, "wait", expiring)
     with ThreadPoolExecutor(1) as pool:
-        study.run(hanging, budget=1, timeout=1.5, executor=pool if on_threads else None)
-    assert study.failures[0].cause == "timed out after 1.5s"
+        study.run(hanging, budget=1, timeout=90, executor=pool if on_threads else None)
+    assert study.failures[0].cause == "timed out after 1m30s"
     assert [is_alive(pid) for pid in pids_in(tmp_path)] == [False, False]
+
+
+def test_a_run_that_never_ends_times_out():
+    with pytest.raises(EmulantError, match=r"timed out after 0\.05s"):
+        Study(SQUARE).run(lambda x, rng: time.sleep(600), 1, timeout=0.05, failures_in_a_row=1)
 
 
 def test_runs_in_flight_are_recorded_when_the_fit_fails(monkeypatch):
@@ -118,6 +134,43 @@ def test_runs_in_flight_are_recorded_when_the_fit_fails(monkeypatch):
     with ThreadPoolExecutor(2) as pool, pytest.raises(ArithmeticError):
         study.run(lingering, budget=9, executor=pool)
     assert (len(study.y), study.pending) == (4, [])
+
+
+def test_quick_failures_among_slow_results_are_not_in_a_row():
+    study, has_all_failures = Study(SQUARE, initial=12), threading.Event()
+    doomed = [run.inputs for run in study.ask(12)[::3]]
+
+    def partial(inputs, rng):
+        return np.nan if inputs in doomed else has_all_failures.wait(60) + rng.normal()
+
+    def watch(progress):
+        if progress.failed == len(doomed):
+            has_all_failures.set()
+
+    with ThreadPoolExecutor(8) as pool:
+        study.run(partial, budget=8, executor=pool, failures_in_a_row=2, progress=watch)
+    assert (len(study.y), len(study.failures)) == (8, 4)
+
+
+def test_runs_in_flight_are_awaited_when_the_journal_cannot_be_written(tmp_path, monkeypatch):
+    study, has_failed = Study(SQUARE, directory=tmp_path), threading.Event()
+    quick, _ = study.ask(2)
+    append, both_started = Journal.append, threading.Barrier(2)
+
+    def no_room_for_the_first(journal, record):
+        if record["run"] == quick.id:
+            has_failed.set()
+            raise OSError("no room")
+        append(journal, record)
+
+    def lingering(inputs, rng):
+        both_started.wait(60)
+        return 1.5 if inputs == quick.inputs else 2.5 * has_failed.wait(60)
+
+    monkeypatch.setattr(Journal, "append", no_room_for_the_first)
+    with ThreadPoolExecutor(2) as pool, pytest.raises(InputError, match=r"no room.*1 gave 1\.5\.$"):
+        study.run(lingering, budget=2, executor=pool)
+    assert (Study.open(tmp_path).y.tolist(), study.pending) == ([2.5], [quick])
 
 
 def test_a_broken_executor_leaves_its_runs_pending():

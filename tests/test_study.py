@@ -137,6 +137,23 @@ def test_the_same_unnamed_data_added_again_warns():
         assert study.add([[0.1, 0.2]], [1.0]) == 0
 
 
+def test_a_table_under_a_new_name_counts_once():
+    X = emulant.initial_design(SQUARE, 6)
+    study = Study(SQUARE)
+    study.run(noisy_bowl, budget=3)
+    with pytest.warns(emulant.EmulantWarning, match="repeats all 3 runs that the study asked for"):
+        assert study.add(study.X, study.y, source="copy of runs.csv") == 0
+    study.add(X[:4], X[:4, 0], source="old.csv")
+    with pytest.warns(emulant.EmulantWarning, match="repeats all 4 runs imported from old.csv"):
+        assert [study.add(X, X[:, 0], source="new.csv") for _ in range(2)] == [2, 0]
+
+
+def test_replicates_that_agree_by_chance_are_all_imported():
+    study = Study(SQUARE)
+    sites = emulant.initial_design(SQUARE, 4)
+    assert [study.add(sites, [0, 1, 1, 0], source=day) for day in ("Monday", "Tuesday")] == [4, 4]
+
+
 def test_earlier_runs_at_another_fixed_value_are_refused():
     with pytest.raises(InputError, match="'b' is fixed at 2, but earlier run 2 has 3"):
         Study({"a": (0, 1), "b": 2}).add([[0.1, 2], [0.2, 3]], [1, 2])
@@ -158,6 +175,24 @@ def test_a_deterministic_grid_is_run_once_a_site_and_then_is_exhausted():
     study = Study({"a": Integer(1, 4), "b": Integer(1, 3)}, initial=5, noise="none")
     assert study.run(lambda x, rng: np.sin(x["a"] * x["b"]), budget=50) is Stop.EXHAUSTED
     assert len(np.unique(study.X, axis=0)) == len(study.X) == 12
+
+
+def test_a_simulator_found_to_be_deterministic_is_never_sent_to_a_site_twice():
+    study = Study(SQUARE, criterion="ei", horizon=2)
+    study.run(lambda x, rng: (x["a"] - 0.3) ** 2 + (x["b"] - 0.6) ** 2, budget=30)
+    assert study.model.is_deterministic and study.model.n_sites == 30
+
+
+def test_a_target_horizon_ends_near_its_ratio():
+    study = Study(SQUARE, horizon=emulant.Target(0.2))
+    study.run(noisy_bowl, budget=130)
+    assert study.model.n_sites / 130 == pytest.approx(0.2, abs=0.05)
+
+
+def test_a_trend_with_more_terms_than_initial_sites_gets_more_sites():
+    study = Study(SQUARE, initial=3, trend="quadratic")
+    study.run(noisy_bowl, budget=9)
+    assert study.history.runs == [7, 8]
 
 
 def test_runs_stay_among_the_candidates_and_inside_the_feasible_region():
@@ -186,6 +221,9 @@ def test_progress_counts_up_to_the_budget():
     [
         ({"criterion": "imse"}, "Did you mean 'imspe'"),
         ({"kernal": "gaussian"}, "Did you mean 'kernel'"),
+        ({"trend": ["a*c"]}, "input in the trend 'c'"),
+        ({"warp": [0.5]}, "1 strengths, but there are 2 inputs"),
+        ({"noise": {"name": "known", "variance": [1, 2]}}, "give one for all"),
         ({"horizon": "adopt"}, "Give 'adapt'"),
         ({"horizon": -2}, "at least -1"),
         ({"initial": 0}, "initial must be"),

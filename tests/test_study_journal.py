@@ -36,7 +36,9 @@ def resume(path):
 
 def assert_refused_untouched(path, message):
     def files():
-        return {f.name: (f.stat().st_size, f.stat().st_mtime_ns) for f in path.parent.glob("*.[jce]*")}
+        return {
+            f.name: (f.stat().st_size, f.stat().st_mtime_ns) for f in path.parent.glob("*.[jce]*")
+        }
 
     before = files()
     for opening in (resume, lambda path: Study.open(path.parent)):
@@ -135,7 +137,9 @@ def test_a_tell_that_is_cut_short_can_be_repeated(path, monkeypatch, fault):
 
 json_values = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats(-1e308, 1e308) | st.text(max_size=3),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=2)
+    ),
     max_leaves=4,
 )
 

@@ -63,7 +63,10 @@ def test_the_directory_holds_every_run_and_the_resolved_settings(tmp_path):
         ("", "failed", "'=1+1"),
         ("", "pending", ""),
     ]
-    assert (float(table[2]["seed"]), int(table[2]["seed_"])) == (pending.inputs["seed"], pending.seed)
+    assert (float(table[2]["seed"]), int(table[2]["seed_"])) == (
+        pending.inputs["seed"],
+        pending.seed,
+    )
     assert "'=b" in table[0]
     config = json.loads((tmp_path / "config.json").read_text())
     assert (config["model"]["kernel"]["name"], config["initial"]) == ("matern52", 10)
@@ -91,9 +94,9 @@ def test_an_incompatible_change_is_refused_with_the_difference(tmp_path, change,
 
 
 def test_a_new_strategy_is_announced_and_recorded(tmp_path):
-    Study(SQUARE, directory=tmp_path).run(noisy_bowl, budget=10)
+    Study(SQUARE, directory=tmp_path, noise="constant").run(noisy_bowl, budget=10)
     with pytest.warns(EmulantWarning, match='horizon was "adapt", and is now 2'):
-        Study(SQUARE, directory=tmp_path, horizon=2).close()
+        Study(SQUARE, directory=tmp_path, noise="constant", horizon=2).close()
     reopened = Study.open(tmp_path)
     reopened.ask()
     assert reopened.history.horizons == [2]
@@ -111,6 +114,18 @@ def test_a_second_writer_is_refused_until_the_first_closes(tmp_path):
     first.close()
     reader.tell(two, 2.0)
     assert reader.y.tolist() == [1.0, 2.0]
+
+
+def test_a_writer_that_lost_its_lock_overwrites_nothing(tmp_path):
+    first = Study(SQUARE, directory=tmp_path)
+    one, two = first.ask(2)
+    (tmp_path / "writer.lock").unlink()
+    with Study(SQUARE, directory=tmp_path) as second:
+        second.tell(two, 2.0)
+    with pytest.raises(InputError, match="another process has changed it"):
+        first.tell(one, 1.0)
+    first.tell(one, 1.0)
+    assert Study.open(tmp_path).y.tolist() == [2.0, 1.0]
 
 
 def test_what_only_python_can_hold_is_asked_for_again(tmp_path):

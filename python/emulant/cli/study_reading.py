@@ -49,7 +49,7 @@ def status_text(target: Path, *, as_json: bool) -> str:
         status = read_status(directory)
         return _json(dataclasses.asdict(status)) if as_json else printable(_in_full(status))
     title = Scoreboard.read(directory).title
-    journals = [*directory.glob(f"{TEST_SET}/{JOURNAL}"), *sorted(directory.glob(f"*/*/{JOURNAL}"))]
+    journals = [*directory.glob(f"{TEST_SET}/{JOURNAL}"), *_trials(directory)]
     studies = [read_status(journal.parent) for journal in journals]
     if as_json:
         return _json({"title": title, "studies": [dataclasses.asdict(each) for each in studies]})
@@ -60,7 +60,8 @@ def status_text(target: Path, *, as_json: bool) -> str:
 def write_report(target: Path, out: Path | None, test: Path | None, options: TableOptions) -> Path:
     """Write the report of a study or a comparison, and return its path."""
     directory, experiment = locate(target)
-    kept = [path for path in own_files(directory) if path.name != REPORT]
+    studies = [directory, directory / TEST_SET, *(path.parent for path in _trials(directory))]
+    kept = [path for study in studies for path in own_files(study) if path.name != REPORT]
     read = experiment.files_read() if experiment else []
     refuse_overwrite([out or directory / REPORT], [test, *kept, *read])
     if (directory / COMPARISON).exists():
@@ -75,6 +76,11 @@ def write_report(target: Path, out: Path | None, test: Path | None, options: Tab
         simulated = Study.open(directory / TEST_SET)
         held_out = (simulated.X, simulated.y) if len(simulated.y) else None
     return study.report(out, test=held_out)
+
+
+def _trials(directory: Path) -> list[Path]:
+    """The journals of a comparison's studies."""
+    return sorted(directory.glob(f"[0-9]*/*/{JOURNAL}"))
 
 
 def _in_full(status: Status) -> str:

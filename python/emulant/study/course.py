@@ -52,19 +52,19 @@ class Course:
         """An entry as users see it."""
         return Run(entry.id, self.space.row(self.ledger.matrix([entry.site])[0]), entry.seed or 0)
 
-    def ask(self, *, sync: bool) -> Run:
-        """Choose one run. Without `sync` a power cut may forget it; it is then chosen again."""
+    def ask(self) -> Run:
+        """Choose one run, which is then pending."""
         if self.ledger.settings.has_feasible and self.space.feasible is None:
             raise InputError(
                 "This study has a feasibility function, which its directory cannot hold. Ask "
                 "through its experiment file, or through Study with the space that began it."
             )
         if self.ledger.plan is None:
-            self.store.commit(planning.design_record(self.ledger, self.space), sync=False)
+            self.store.commit(planning.design_record(self.ledger, self.space))
         record = planning.ask_record(
             self.ledger, self.space, self.strategy, self.model, self._threads
         )
-        self.store.commit(record, sync=sync)
+        self.store.commit(record)
         return self.run_of(self.ledger.entries[record["run"]])
 
     def _is_news(self, run: int, outcome: Outcome) -> bool:
@@ -108,7 +108,7 @@ class Course:
             self.record(number, outcome)
 
     def record(self, run: int, outcome: Outcome, *, final: bool = True) -> None:
-        """Journal what came of a run, and sync it. A failure that is not final stays pending."""
+        """Journal what came of a run. A failure that is not final stays pending."""
         if not self._is_news(run, outcome):
             return
         entry = self.ledger.entries[run]

@@ -1,7 +1,6 @@
 """The loop that keeps workers busy: ask, start, wait, tell, until it is time to stop."""
 
 import concurrent.futures
-import contextlib
 import enum
 import logging
 import time
@@ -20,6 +19,7 @@ from emulant.study.execution.worker import WorkerLost
 from emulant.study.planning import is_past_plan
 from emulant.study.runs import Run
 from emulant.study.storage.store import WriteError
+from emulant.study.streak import Streak
 
 if TYPE_CHECKING:
     from emulant.study.course import Course
@@ -110,7 +110,8 @@ class Driver:
         self._limits, self._progress = limits, progress
         self._waiting = deque(course.pending())
         self._running: dict[Future[Outcome], Run] = {}
-        self._streak: list[int] = []
+        self._streak = Streak()
+        self._unrecorded: dict[int, float] = {}
         self._began = time.monotonic()
         self._runs_before = len(course.ledger.results)
 
@@ -119,18 +120,16 @@ class Driver:
         try:
             try:
                 return self._loop()
-            except WriteError:
-                raise
-            except Exception:
+            except Exception as error:
                 # Runs in flight may be hours old; a fault elsewhere is no reason to lose them.
-                self._drain()
+                self._drain(error)
+                if self._unrecorded:
+                    raise WriteError(f"{error} {self._losses()}") from error
                 raise
-        except WriteError as error:
-            raise WriteError(f"{error}{self._unrecorded()}") from error.__cause__
         except KeyboardInterrupt:
-            with contextlib.suppress(EmulantError):
-                self._course.store.claim()
-                self._collect(only_results=True)
+            self._salvage(only_results=True)
+            if self._unrecorded:
+                logger.warning("%s", self._losses())
             raise
 
     def _loop(self) -> Stop:
@@ -140,8 +139,9 @@ class Driver:
             if stop is not None and not self._running:
                 return stop
             is_full = stop is not None or len(self._running) >= self._pool.capacity()
-            self._collect(wait=is_full)
-            if len(self._streak) >= self._limits.failures_in_a_row:
+            for future in self._finished(wait=is_full):
+                self._take(future)
+            if len(self._streak.longest) >= self._limits.failures_in_a_row:
                 raise self._halt()
             self._report()
             if is_full:
@@ -152,10 +152,11 @@ class Driver:
         if stop is not None:
             return stop
         try:
-            run = self._waiting.popleft() if self._waiting else self._course.ask(sync=False)
+            run = self._waiting.popleft() if self._waiting else self._course.ask()
         except ExhaustedError:
             return Stop.EXHAUSTED
         attempt = self._attempt(run)
+        self._streak.start(run.id)
         self._running[self._pool.submit(attempt, self._limits.timeout, attempt.simulator)] = run
         return None
 
@@ -173,51 +174,60 @@ class Driver:
             return Stop.IMSPE
         return None
 
-    def _collect(self, *, wait: bool = False, only_results: bool = False) -> None:
+    def _finished(self, *, wait: bool) -> list["Future[Outcome]"]:
         if wait and not any(future.done() for future in self._running):
             concurrent.futures.wait(self._running, _SECONDS_BETWEEN_LOOKS, "FIRST_COMPLETED")
-        for future, run in [item for item in self._running.items() if item[0].done()]:
-            outcome = _outcome(future)
-            if outcome is None:
-                del self._running[future]
-                if not only_results:
-                    raise InputError(
-                        f"The executor or scheduler broke down during run {run.id}. The runs "
-                        "recorded so far are safe: run the study again to go on."
-                    )
-            elif outcome.value is not None or not only_results:
-                self._record(run, outcome)
-                del self._running[future]
+        return [future for future in self._running if future.done()]
 
-    def _record(self, run: Run, outcome: Outcome) -> None:
+    def _take(self, future: "Future[Outcome]") -> None:
+        """Record a finished run. It stays among the running until the journal has it."""
+        run, outcome = self._running[future], _outcome(future)
+        if outcome is None:
+            raise InputError(
+                f"The executor or scheduler broke down during run {run.id}. The runs "
+                "recorded so far are safe: run the study again to go on."
+            )
         is_final = self._course.ledger.entries[run.id].failed_attempts >= self._limits.retries
         self._course.record(run.id, outcome, final=is_final)
+        del self._running[future]
         if outcome.value is not None:
-            self._streak.clear()
             return
         summary = outcome.cause.partition("\n")[0]
         logger.info("Run %d failed%s: %s", run.id, "" if is_final else ", to be retried", summary)
         if is_final:
-            self._streak.append(run.id)
+            self._streak.fail(run.id)
         else:
             self._waiting.appendleft(run)
 
-    def _drain(self) -> None:
-        if not all(future.done() for future in self._running):
-            logger.warning("Stopping, once %d run(s) in flight have ended.", len(self._running))
-        while self._running:
+    def _salvage(self, *, only_results: bool = False) -> None:
+        """Record each finished run that can be, and note the results that cannot."""
+        for future in self._finished(wait=False):
+            outcome = _outcome(future)
+            value = None if outcome is None else outcome.value
             try:
-                self._collect(wait=True)
-            except WriteError:
-                raise
-            except InputError:
-                continue  # a broken executor fails each future in turn
+                if value is not None or not only_results:
+                    self._course.store.claim()
+                    self._take(future)
+            except EmulantError:
+                if value is not None:
+                    self._unrecorded[self._running[future].id] = value
+            self._running.pop(future, None)
+
+    def _drain(self, cause: object) -> None:
+        self._salvage()
+        if self._running:
+            summary = str(cause).partition("\n")[0]
+            logger.warning("Stopping once %d run(s) have ended: %s", len(self._running), summary)
+        while self._running:
+            self._finished(wait=True)
+            self._salvage()
 
     def _halt(self) -> FailingError:
-        streak = list(self._streak)
-        self._drain()
+        self._drain("too many failed in a row.")
+        streak = self._streak.longest
         first = self._course.ledger.entries[streak[0]]
-        self._course.store.commit({"event": "halt", "runs": sorted({*streak, *self._streak})})
+        self._course.store.claim()
+        self._course.store.commit({"event": "halt", "runs": streak})
         inputs = self._course.run_of(first).inputs
         return FailingError(
             f"{len(streak)} runs failed in a row. Mend the simulator and run again, which tries "
@@ -225,15 +235,10 @@ class Driver:
             f"run {first.id}, with inputs {inputs} and seed {first.seed}: {first.cause}"
         )
 
-    def _unrecorded(self) -> str:
+    def _losses(self) -> str:
         """The results that the journal could not take, so that they can be told later."""
-        outcomes = {run.id: _outcome(f) for f, run in self._running.items() if f.done()}
-        told = [
-            f"run {run} gave {outcome.value!r}"
-            for run, outcome in outcomes.items()
-            if outcome is not None and outcome.value is not None
-        ]
-        return f" Not recorded, and made again unless told: {'; '.join(told)}." if told else ""
+        told = "; ".join(f"run {run} gave {value!r}" for run, value in self._unrecorded.items())
+        return f"Not recorded, and made again unless told: {told}."
 
     def _report(self) -> None:
         if self._progress is None:

@@ -13,7 +13,7 @@ from emulant.model import Model
 from emulant.study.ledger import Ledger
 from emulant.study.runs import derive_seed, run_seed
 from emulant.study.storage.journal import Record
-from emulant.study.strategy import Strategy
+from emulant.study.strategy import Strategy, ample_sites
 
 
 def design_record(ledger: Ledger, space: Space) -> Record:
@@ -43,7 +43,7 @@ def ask_record(
     """The next run. It depends on the ledger alone, so it is the same after a crash."""
     choice = _from_plan(ledger)
     if choice is None:
-        ready = _usable_model(ledger, model)
+        ready = _usable_model(ledger, space, model)
         choice = None if ready else _in_widest_gap(ledger, space)
         if choice is None:
             choice = _from_search(ledger, space, strategy, ready or model(), threads)
@@ -66,7 +66,7 @@ def _from_plan(ledger: Ledger) -> Record | None:
     return None
 
 
-def _usable_model(ledger: Ledger, model: Callable[[], Model]) -> Model | None:
+def _usable_model(ledger: Ledger, space: Space, model: Callable[[], Model]) -> Model | None:
     """The model, once half the initial design's worth of sites has results that it can fit."""
     sites, initial = len(ledger.counts), ledger.settings.initial
     if sites < max(2, initial / 2):
@@ -74,7 +74,9 @@ def _usable_model(ledger: Ledger, model: Callable[[], Model]) -> Model | None:
     try:
         return model()
     except InputError:
-        if sites < initial:
+        # A trend can have more terms than the initial design has sites.
+        has_terms = ledger.settings.model.get("trend") not in ("constant", "zero")
+        if sites < max(initial, ample_sites(space) * has_terms):
             return None
         raise
 

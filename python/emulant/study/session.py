@@ -12,6 +12,7 @@ from typing import Any
 from emulant import registry
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, InputError
+from emulant.interfaces import Simulator
 from emulant.study.course import Course
 from emulant.study.driver import Driver, Limits, Progress, Stop
 from emulant.study.execution.attempt import Attempt
@@ -30,6 +31,11 @@ def checked_simulator(simulator: Any, space: Space, *, is_local: bool) -> Any:
         return simulator
     if isinstance(simulator, str | dict):
         simulator = registry.create("simulator", simulator)
+    if isinstance(simulator, Simulator) and set(simulator.inputs) != set(space.names):
+        raise InputError(
+            f"The simulator takes the inputs {', '.join(simulator.inputs)}, but the study has "
+            f"{', '.join(space.names)}. Give Study the simulator's `inputs` as its space."
+        )
     if not callable(simulator):
         raise InputError(
             "A simulator is a function of (inputs, rng), a registered name or a Command, "

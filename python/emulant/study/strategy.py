@@ -4,11 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from emulant import registry
 from emulant.data.arrays import whole_number
+from emulant.data.space import Space
 from emulant.design import Target
 from emulant.errors import InputError, unknown_name
+from emulant.model.building import pose
+from emulant.model.intake import first_runs
 from emulant.model.options import Options
+from emulant.model.request import Choice
+from emulant.noise import Auto, Constant
 from emulant.study.settings import Settings, plain, restored
 
 # The product Matérn without a warp has its IMSPE in closed form.
@@ -50,6 +57,24 @@ class Strategy:
         model = restored(settings.model, "model")
         return cls.of(model, restored(settings.criterion, "criterion"), settings.horizon)
 
+    def rehearse(self, space: Space) -> None:
+        """Raise InputError now if the model would be refused once the initial runs are spent."""
+        unit = np.random.default_rng(0).random((ample_sites(space), len(space.names)))
+        sites = space.from_unit(unit)
+        runs, labels = first_runs(sites, space.to_unit(sites).sum(axis=1), space, space.names, None)
+        options = Options(**self.model)
+        if callable(options.trend):
+            options.trend = "constant"  # the user's function may be undefined at these sites
+        try:
+            options.noise.run_variances(1)
+        except InputError:
+            message = "A study cannot take a noise variance for each run; give one for all."
+            raise InputError(message) from None
+        problem = pose(runs, labels, options, 1, None)[2]
+        noise = Constant() if isinstance(options.noise, Auto) else options.noise
+        for kernel in options.kernel.candidates():
+            problem.request(Choice(kernel, noise, options.warp is not False))
+
     def describe(self) -> dict[str, Any]:
         """The `model`, `criterion` and `horizon` of `Settings`."""
         parts = {kind: _described(kind, self.model[kind]) for kind in MODEL_PARTS}
@@ -61,6 +86,12 @@ class Strategy:
             "criterion": plain(_described("criterion", self.criterion)),
             "horizon": plain(horizon),
         }
+
+
+def ample_sites(space: Space) -> int:
+    """Enough sites to determine a quadratic trend, and few enough to cost little memory."""
+    inputs = len(space.names)
+    return min((inputs + 1) * (inputs + 2) // 2 + 20, 2000)
 
 
 def as_horizon(horizon: Any) -> int | str | Target:

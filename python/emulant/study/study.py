@@ -72,6 +72,7 @@ class Study:
             replicates=replicates,
             **strategy.describe(),
         )
+        strategy.rehearse(space)
         threads = None if threads is None else whole_number(threads, "threads", 1)
         store = Store.start(settings, None if directory is None else Directory(directory))
         self._begin(Course(store, space, strategy, threads))
@@ -100,7 +101,7 @@ class Study:
             self._course.store.claim()
             try:
                 while len(runs) < count:
-                    runs.append(self._course.ask(sync=True))
+                    runs.append(self._course.ask())
             except ExhaustedError:
                 if not runs:
                     raise

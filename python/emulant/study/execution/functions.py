@@ -40,7 +40,7 @@ def check_call(function: Callable[..., Any], what: str, parameters: tuple[str, .
     """Raise InputError unless `function` can be called with these parameters and its options."""
     options: Mapping[str, Any] = {}
     if isinstance(function, NamedFunction):
-        function, options = function.function, function.options
+        options, function = function.options, function.function
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):

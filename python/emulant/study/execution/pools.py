@@ -151,7 +151,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError('A scheduler needs Dask: pip install "emulant[dask]".') from error
+        raise InputError('A scheduler needs Dask: pip install "dask[distributed]".') from error
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"scheduler must be an address such as tcp://host:8786, not {address!r}.")
     try:

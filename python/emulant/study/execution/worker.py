@@ -1,6 +1,5 @@
 """A process that makes one call at a time, and can be ended without disturbing any other."""
 
-import concurrent.futures
 import multiprocessing
 import os
 import re
@@ -8,6 +7,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
+from concurrent.futures import wait
 from typing import Any, TypeVar
 
 from emulant.study.durations import format_duration
@@ -40,14 +40,13 @@ class Worker:
         from loky import BrokenProcessPool
 
         try:
-            self._pid = self._pool.submit(
-                os.getpid
-            ).result()  # anew, as loky replaces a leaking one
+            # Asked anew each time, as loky replaces a process that leaks memory.
+            self._pid = self._pool.submit(os.getpid).result()
             if timeout is not None and uses is not self._loaded:
                 self._pool.submit(_receive, uses).result()
                 self._loaded = uses
             future = self._pool.submit(work)
-            if concurrent.futures.wait([future], timeout).done:
+            if wait([future], timeout).done:
                 result: T = future.result()
                 return result
             fault = f"timed out after {format_duration(timeout or 0)}"

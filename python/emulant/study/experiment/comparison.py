@@ -20,6 +20,7 @@ from emulant.study.experiment.loading import Experiment
 from emulant.study.experiment.running import open_study
 from emulant.study.experiment.schema import Comparison
 from emulant.study.runs import derive_seed
+from emulant.study.session import checked_simulator
 from emulant.study.settings import differences, plain
 from emulant.study.storage.comparison import Scoreboard
 from emulant.study.storage.directory import COMPARISON, Directory
@@ -42,6 +43,8 @@ class Trial:
         file = self.experiment.file
         execution = file.execution.model_dump(exclude={"workers", "scheduler"})
         points = []
+        # A worker has yet to import the simulator's file, which may register a strategy's parts.
+        checked_simulator(self.experiment.simulator, self.experiment.space, is_local=True)
         with open_study(
             self.experiment,
             self.directory,
@@ -148,4 +151,4 @@ def _checkpoints(budget: int, count: int) -> list[int]:
 
 
 def _folder(number: int, name: str) -> str:
-    return f"{number}-{re.sub(r'[^a-z0-9]+', '-', name.lower())[:40]}".strip("-")
+    return "-".join([str(number), *re.findall("[a-z0-9]+", name.lower()[:40])])

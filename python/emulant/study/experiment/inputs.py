@@ -28,9 +28,9 @@ def space_of(file: ExperimentFile, here: Path, simulators: Mapping[str, Any]) ->
     feasible = None
     if file.space.feasible is not None:
         with at_key("space.feasible"):
-            feasible = NamedFunction(file.space.feasible, here, {})
-            check_call(feasible, file.space.feasible, ("inputs",))
-            feasible = _Reported(feasible)
+            function = NamedFunction(file.space.feasible, here, {})
+            check_call(function, file.space.feasible, ("inputs",))
+            feasible = _Reported(function)
     if file.space.candidates is None:
         return Space(inputs, feasible=feasible)
     with opened(file.space.candidates, here, "space.candidates") as table:

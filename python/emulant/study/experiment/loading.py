@@ -17,7 +17,7 @@ from emulant.study.experiment.inputs import opened, space_of
 from emulant.study.experiment.mistakes import at_key, validated
 from emulant.study.experiment.schema import Choices, ExperimentFile
 from emulant.study.experiment.simulator import simulator_of
-from emulant.study.strategy import MODEL_PARTS, Strategy, as_horizon
+from emulant.study.strategy import Strategy, as_horizon
 from emulant.study.tables import runs_of
 
 _MOST_BYTES = 2**24
@@ -83,9 +83,9 @@ def _resolved(path: Path, file: ExperimentFile) -> Experiment:
     simulator, identity = None, None
     if file.simulator is not None:
         simulator, identity = simulator_of(file.simulator, here)
-    is_declared = isinstance(simulator, Simulator)
-    space = space_of(file, here, simulator.inputs if is_declared else {})
-    response = file.response or (simulator.response if is_declared else "y")
+    declared = simulator if isinstance(simulator, Simulator) else None
+    space = space_of(file, here, {} if declared is None else declared.inputs)
+    response = file.response or ("y" if declared is None else declared.response)
     if response in space.names:
         raise InputError(f"response: {response!r} is an input's name. Give the result another.")
     for key, duration in (
@@ -103,13 +103,14 @@ def _resolved(path: Path, file: ExperimentFile) -> Experiment:
     if file.test is not None and file.test.table is not None:
         with opened(file.test, here, "test") as table:
             test = runs_of(table, space, response)
-    strategy = _arguments(file, file, "")
+    strategy = _arguments(file, file, space, "")
+    compared = _compared(file, space)
     return Experiment(
-        path, file, space, response, simulator, identity, earlier, test, strategy, _compared(file)
+        path, file, space, response, simulator, identity, earlier, test, strategy, compared
     )
 
 
-def _compared(file: ExperimentFile) -> dict[str, dict[str, Any]]:
+def _compared(file: ExperimentFile, space: Space) -> dict[str, dict[str, Any]]:
     if file.comparison is None and not file.strategies:
         return {}
     if not file.strategies:
@@ -122,11 +123,11 @@ def _compared(file: ExperimentFile) -> dict[str, dict[str, Any]]:
     for number, choices in enumerate(file.strategies, 1):
         if choices.name in compared:
             raise InputError(f"strategies[{number}].name: {choices.name!r} is taken; rename it.")
-        compared[choices.name] = _arguments(file, choices, f"strategies[{number}].")
+        compared[choices.name] = _arguments(file, choices, space, f"strategies[{number}].")
     return compared
 
 
-def _arguments(file: Choices, own: Choices, prefix: str) -> dict[str, Any]:
+def _arguments(file: Choices, own: Choices, space: Space, prefix: str) -> dict[str, Any]:
     """Arguments for `Study`: the file's choices, overridden key by key."""
     model = file.model.model_dump(exclude_unset=True) | own.model.model_dump(exclude_unset=True)
     search = file.search.model_dump() | own.search.model_dump(exclude_unset=True)
@@ -139,10 +140,7 @@ def _arguments(file: Choices, own: Choices, prefix: str) -> dict[str, Any]:
         as_horizon(search["horizon"])
     for key, value in model.items():
         with at_key(f"{prefix}model.{key}"):
-            if key in MODEL_PARTS:
-                registry.create(key, value)
-            else:
-                Strategy.of({key: value}, "imspe", 0)
+            Strategy.of({key: value}, "imspe", 0).rehearse(space)
     with at_key(f"{prefix}model"):
-        Strategy.of(model, **search)
+        Strategy.of(model, **search).rehearse(space)
     return {"initial": initial.pop("sites"), **initial, **search, **model}

@@ -129,7 +129,7 @@ class Directory:
         try:
             self._lock, self._owner = self._acquire(patience), os.getpid()
         except TimeoutError:
-            writer = self.read_state().writer or "another Study object or command"
+            writer = self.read_state().writer or "a command, or a Study that awaits its close()"
             raise InputError(
                 f"{self.path} is in use by {writer}, and a study has one writer at a time. "
                 "Wait for it or stop it; `emulant status` works meanwhile."

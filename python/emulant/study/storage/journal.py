@@ -74,28 +74,31 @@ class Journal:
         if not self.records:
             raise self.refusal("is empty")
 
-    def append(self, record: Record, *, sync: bool) -> None:
-        """Add a record, or raise OSError with the file as it was."""
+    def append(self, record: Record) -> None:
+        """Add a record and sync it, or raise OSError with the file as it was."""
         line = b"\n" * self._needs_newline + encode(record)
         if len(line) > MOST_LINE_BYTES or self.size + len(line) > MOST_BYTES:
             raise InputError(f"That is too much for {self.path}; add fewer runs at a time.")
         with self.path.open("r+b", buffering=0) as file:
+            # The lock's file may have been deleted, or locks may not hold between machines.
+            if os.fstat(file.fileno()).st_size != self.size + len(self.torn):
+                raise OSError("another process has changed it")
             try:
                 if self.torn:
                     file.truncate(self.size)
+                    self.torn = b""
                 file.seek(self.size)
                 written = 0
                 while written < len(line):
                     written += file.write(line[written:])
-                if sync:
-                    os.fsync(file.fileno())
+                os.fsync(file.fileno())
             except OSError:
                 with contextlib.suppress(OSError):
                     file.truncate(self.size)
                 raise
         self.records += 1
         self.size += len(line)
-        self.torn, self._needs_newline = b"", False
+        self._needs_newline = False
 
     def has_changed(self) -> bool:
         """Whether the file may hold something other than what was read and written here."""

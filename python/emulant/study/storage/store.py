@@ -77,7 +77,7 @@ class Store:
             directory.unlock()
             raise
 
-    def commit(self, record: Record, *, sync: bool = True) -> None:
+    def commit(self, record: Record) -> None:
         """Journal a record and apply it. The caller has claimed the store."""
         self._is_mid_commit = True  # stays set if Ctrl-C lands between the two steps
         if self.directory is not None:
@@ -85,11 +85,11 @@ class Store:
             if journal.torn:
                 logger.warning("Dropping the last line of %s: a crash cut it short.", journal.path)
             try:
-                journal.append(record, sync=sync)
+                journal.append(record)
             except OSError as error:
                 raise WriteError(
                     f"Cannot write {journal.path}: {error.strerror or error}. The runs recorded "
-                    "so far are safe; make room or mend the disk, and go on."
+                    "so far are safe; make room or mend the fault, and go on."
                 ) from error
         self.ledger.apply(record)
         self._is_mid_commit, self._has_news = False, True

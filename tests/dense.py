@@ -104,6 +104,13 @@ class Process:
         features = self._features(A)
         return self.signal - np.sum(features * np.linalg.solve(self._bordered, features), axis=0)
 
+    def paired_covariance(self, A, B):
+        """Between each row of A and the same row of B."""
+        gaps = A - B if self.warp is None else warped(A, self.warp) - warped(B, self.warp)
+        prior = self.signal * correlation(self.kernel, gaps, 0 * gaps[:1], self.lengthscales)[:, 0]
+        weights = np.linalg.solve(self._bordered, self._features(B))
+        return prior - np.sum(self._features(A) * weights, axis=0)
+
     def without(self, site):
         kept = np.any(site != self.X, axis=1)
         return replace(self, X=self.X[kept], y=self.y[kept], noise=self.noise[kept])

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 __all__ = ["CSUR", "EI", "ICU", "IMSPE", "MCU", "MEE", "TMSE", "ActiveSubspace", "Variance"]
 
+_MOST_POINTS = 10_000
+
 
 def _number(value: Any, what: str, least: float = -np.inf) -> float:
     if not is_number(value) or value < least:
@@ -106,7 +108,7 @@ class ICU(_Contour):
 
     def __init__(self, threshold: float = 0.0, points: int = 256) -> None:
         super().__init__(threshold)
-        self.points = whole_number(points, "points", 1)
+        self.points = whole_number(points, "points", 1, _MOST_POINTS)
 
     def _twin(self, model: "Model") -> Native:
         return {"kind": "icu", "threshold": self.threshold, "points": self.points}
@@ -131,7 +133,7 @@ class ActiveSubspace(_BuiltIn):
     """The directions that matter: the greatest variance of the change in their matrix."""
 
     def __init__(self, points: int = 64) -> None:
-        self.points = whole_number(points, "points", 1)
+        self.points = whole_number(points, "points", 1, _MOST_POINTS)
 
     def _twin(self, model: "Model") -> Native:
         require_gradient(model)

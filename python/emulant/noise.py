@@ -18,12 +18,26 @@ __all__ = ["Auto", "Constant", "Empirical", "Joint", "Known", "NoNoise", "Varyin
 
 LEAST_VARIANCE = 1e-14  # of the output's variance; stands in for a known variance of 0
 _AGREEMENT = 1e-6  # replicates within this share of the output's spread are equal
+_WIDEST_RATIO = 1e60  # of a variance that the user sets to the output's, either way
 
 
 def differing_sites(runs: Runs, coding: Coding) -> Array:
     """Whether each site has replicates that differ by more than rounding."""
     squares = runs.squares[:, coding.outputs] / runs.counts[:, None]
     return np.asarray(np.any(squares > (_AGREEMENT * coding.units) ** 2, axis=1))
+
+
+def coded_variance(variance: Estimate, coding: Coding, what: str) -> dict[str, float]:
+    """A setting in squared output units, as the core takes it."""
+    unit = float(coding.units[0]) ** 2
+    least, most = unit / _WIDEST_RATIO, unit * _WIDEST_RATIO
+    floor, ceiling = variance.start or variance.lower, variance.start or variance.upper
+    if (floor and floor > most) or (ceiling and ceiling < least):
+        raise InputError(
+            f"{what} is out of all proportion to the output's variance, {unit:g}. Give it in "
+            "squared output units."
+        )
+    return {name: min(max(x, least), most) / unit for name, x in variance.scaled(1).items()}
 
 
 class _Learned(NoiseModel):
@@ -48,9 +62,7 @@ class NoNoise(_Learned):
         ):
             raise InputError(f"log_condition must lie from 1 to 36, not {log_condition!r}.")
         self.log_condition = log_condition
-        self.refinements = whole_number(refinements, "refinements", 0)
-        if self.refinements > 1000:
-            raise InputError(f"refinements must be at most 1000, not {refinements}.")
+        self.refinements = whole_number(refinements, "refinements", 0, 1000)
 
     def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
         for site in np.flatnonzero(differing_sites(runs, coding))[:1]:
@@ -73,7 +85,9 @@ class Constant(_Learned):
         self._level = Estimate.of(variance if self.is_absolute else ratio, what)
 
     def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
-        level = self._level.scaled(coding.units[0] ** 2 if self.is_absolute else 1.0)
+        level = self._level.scaled(1)
+        if self.is_absolute:
+            level = coded_variance(self._level, coding, "The noise's variance")
         return {"kind": "constant", "level": level, "is_absolute": self.is_absolute}
 
 
@@ -81,7 +95,7 @@ class Varying(_Learned):
     """Noise that changes smoothly with the inputs, learned with or without replicates."""
 
     def __init__(self, rounds: int = 5) -> None:
-        self.rounds = whole_number(rounds, "rounds", 1)
+        self.rounds = whole_number(rounds, "rounds", 1, 1000)
 
     def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
         rounds = {"fit": self.rounds, "compare": 0, "refit": min(self.rounds, 2)}[stage]
@@ -112,7 +126,7 @@ class Joint(_Learned):
             "link": link,
             "scale": Estimate.of(scale, "scale").scaled(1),
             "smoothing": Estimate.of(smoothing, "smoothing").scaled(1),
-            "iterations": whole_number(iterations, "iterations", 0),
+            "iterations": whole_number(iterations, "iterations", 0, 10**9),
             "fall_back": bool(fall_back),
         }
 
@@ -161,7 +175,7 @@ class Known(NoiseModel):
 
 def checked_variances(values: Any, what: str, runs: int | None = None) -> Array:
     """Variances that are finite and not negative; one for all, or one for each of the `runs`."""
-    variances = as_matrix(values, what)[0].ravel()
+    variances = as_matrix(values, what)[0].flatten()
     if not len(variances) or (runs is not None and len(variances) not in (1, runs)):
         raise InputError(
             f"{what} has {len(variances)} values, but there are {runs or 'some'} runs."

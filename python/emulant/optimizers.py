@@ -12,6 +12,8 @@ from emulant.interfaces import Native, Objective, Optimizer
 
 __all__ = ["GPfit", "Lbfgs", "Multistart"]
 
+_MOST_POINTS, _MOST_ITERATIONS = 10_000, 10**9
+
 
 class _BuiltIn(Optimizer):
     @abstractmethod
@@ -32,8 +34,8 @@ class Multistart(_BuiltIn):
     may_use_subset = True
 
     def __init__(self, starts: int | None = None, iterations: int = 200) -> None:
-        self.starts = None if starts is None else whole_number(starts, "starts", 1)
-        self.iterations = whole_number(iterations, "iterations", 0)
+        self.starts = None if starts is None else whole_number(starts, "starts", 1, _MOST_POINTS)
+        self.iterations = whole_number(iterations, "iterations", 0, _MOST_ITERATIONS)
 
     def _twin(self, sites: int) -> Native:
         starts = self.starts or (6 if sites <= 40 else 4 if sites <= 60 else 2)
@@ -44,7 +46,7 @@ class Lbfgs(_BuiltIn):
     """Bound-constrained L-BFGS from a single start."""
 
     def __init__(self, iterations: int = 200) -> None:
-        self.iterations = whole_number(iterations, "iterations", 0)
+        self.iterations = whole_number(iterations, "iterations", 0, _MOST_ITERATIONS)
 
     def _twin(self, sites: int) -> Native:
         return {"kind": "multistart", "starts": 1, "iterations": self.iterations}
@@ -57,8 +59,9 @@ class GPfit(_BuiltIn):
     """
 
     def __init__(self, points: int = 200, kept: int = 80, clusters: int = 2, iterations: int = 200):
-        counts = {"points": points, "kept": kept, "clusters": clusters, "iterations": iterations}
-        self._counts = {name: whole_number(count, name, 1) for name, count in counts.items()}
+        counts = {"points": points, "kept": kept, "clusters": clusters}
+        self._counts = {name: whole_number(n, name, 1, _MOST_POINTS) for name, n in counts.items()}
+        self._counts["iterations"] = whole_number(iterations, "iterations", 0, _MOST_ITERATIONS)
 
     def _twin(self, sites: int) -> Native:
         return {"kind": "clustering", **self._counts}

@@ -55,6 +55,8 @@ class Reference(_OfTheDesign):
         self.parameterization = parameterization
 
     def native(self, coding: Coding) -> Native:
+        if not coding.scales.any():
+            return {"kind": "flat"}  # nothing is to be learned, and a lone run has no such prior
         return {"kind": "reference", "of_range": self.parameterization == "range"}
 
     def matrices(self, inputs: int) -> int:

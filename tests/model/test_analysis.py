@@ -144,10 +144,11 @@ def test_the_active_subspaces_matrix_is_the_expected_product_of_gradients(kernel
     expected, steps = slopes.T * weights @ slopes, 2e-5 * np.eye(2)
     for i, j in np.ndindex(2, 2):
         for a, b in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
-            paired = np.diag(process.covariance(nodes + a * steps[i], nodes + b * steps[j]))
+            paired = process.paired_covariance(nodes + a * steps[i], nodes + b * steps[j])
             expected[i, j] += a * b * weights @ paired / 4e-5**2
     found = emulant.active_subspace(model)
-    assert_close(found.matrix, expected, 5e-3 if kernel.startswith("radial") else 3e-4)
+    is_closed_form = trend == "zero" and not warp and not kernel.startswith("radial")
+    assert_close(found.matrix, expected, 2e-4 if is_closed_form else 3e-3)
     assert_close(found.directions * found.eigenvalues @ found.directions.T, found.matrix)
     assert found.eigenvalues[0] >= found.eigenvalues[1]
 

@@ -108,10 +108,17 @@ def test_summaries_of_one_site_are_pooled():
     assert_close(model.log_likelihood, plain_fit(X, y).log_likelihood, 1e-6)
 
 
-def test_summarised_runs_with_known_variances_need_no_sample_variances():
+def test_a_known_variance_of_a_summary_is_that_of_each_run():
     sites = spread(12, 2)
     known = noise.Known(noise_variance(sites))
-    model = plain_fit(emulant.Summary(sites, surface(sites), counts=5), noise=known)
+    model = plain_fit(emulant.Summary(sites, surface(sites), counts=5, variances=1.0), noise=known)
     as_means = plain_fit(sites, surface(sites), noise=noise.Known(noise_variance(sites) / 5))
     assert_close(model.predict(POINTS).mean, as_means.predict(POINTS).mean, 1e-3)
     assert_close(model.noise_variances, noise_variance(sites))
+
+
+def test_unequal_known_variances_at_a_site_survive_saving(tmp_path):
+    X, y = noisy_runs()
+    model = plain_fit(X, y, noise=noise.Known(np.linspace(0.02, 0.5, len(y))))
+    model.save(tmp_path / "known.emulant")
+    assert_close(emulant.load(tmp_path / "known.emulant").log_likelihood, model.log_likelihood)

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulant.data.arrays import Array, Indices
+from emulant.data.arrays import Array
+from emulant.data.runs import Runs
 from emulant.errors import InputError
 from emulant.model import Model
+from emulant.model.model import require_model
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each difference is the first model's figure less the second's, so above 0 favours the first."""
+    """Each difference is the first model's figure less the second's: above 0 favours the first."""
 
     log_likelihood_difference: float
     """It makes no allowance for a model's extra parameters."""
@@ -30,10 +32,7 @@ class Comparison:
 
 def compare(first: Model, second: Model) -> Comparison:
     """Compare two models that were fitted to the same runs."""
-    orders = [np.lexsort(model.sites.T) for model in (first, second)]
-    one, other = (
-        m._state.runs.take(order) for m, order in zip((first, second), orders, strict=True)
-    )
+    (one, scores), (other, other_scores) = _scored(first), _scored(second)
     if one.means.shape != other.means.shape or not (
         np.array_equal(one.sites, other.sites)
         and np.array_equal(one.counts, other.counts)
@@ -43,18 +42,24 @@ def compare(first: Model, second: Model) -> Comparison:
             "The models were fitted to different runs, so their likelihoods cannot be compared. "
             "Fit both to the same runs, or evaluate both on a test set."
         )
-    gains = _site_scores(first, orders[0]) - _site_scores(second, orders[1])
+    gains = scores - other_scores
     shares = one.counts / one.counts.sum()
     gain = float(shares @ gains)
     error = float(np.linalg.norm(shares * (gains - gain)))
     return Comparison(first.log_likelihood - second.log_likelihood, gain, error)
 
 
-def _site_scores(model: Model, order: Indices) -> Array:
-    state, left_out = model._state, model.leave_one_out()
+def _scored(model: Model) -> tuple[Runs, Array]:
+    """The runs and each site's score, in an order that owes nothing to the rows'."""
+    state, left_out = require_model(model)._state, model.leave_one_out()
     runs, shape = state.runs, state.runs.means.shape
+    if runs.precisions is not None and state.observed is not None:
+        # Known variances weight a site's mean, but every run has an equal say in a score.
+        X, y = np.hsplit(state.observed, [len(model.input_names)])
+        runs = Runs.single(X, y).merged(state.coding.space)
     noise = (left_out.variance - left_out.latent_variance).reshape(shape) * runs.counts[:, None]
     variance = (left_out.latent_variance.reshape(shape) + noise)[:, state.coding.outputs]
     errors = (runs.means - left_out.mean.reshape(shape)) ** 2 + runs.squares / runs.counts[:, None]
     scores = -errors[:, state.coding.outputs] / variance - np.log(variance)
-    return np.asarray(scores.mean(axis=1)[order])
+    order = np.lexsort(runs.sites.T)
+    return runs.take(order), scores.mean(axis=1)[order]

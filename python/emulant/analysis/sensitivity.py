@@ -9,7 +9,9 @@ from emulant.criteria import require_gradient
 from emulant.data.arrays import Array, Names, whole_number
 from emulant.errors import InputError
 from emulant.model import Model
+from emulant.model.model import require_model
 from emulant.model.region import Region
+from emulant.model.resources import require_memory
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,8 @@ class SobolIndices:
 
 
 def active_subspace(model: Model, space: Any = None) -> Subspace:
-    """The directions in which the output changes most; several outputs are standardised and summed."""
-    require_gradient(model)
+    """The directions in which the output changes most; several are standardised and summed."""
+    require_gradient(require_model(model))
     state, coding = model._state, model._state.coding
     weights = coding.units**2 if len(coding.outputs) == 1 else np.ones(len(coding.outputs))
     plan = Region(state, space).plan({"kind": "variance"})
@@ -55,13 +57,15 @@ def sobol_indices(
     """
     from scipy.stats import qmc
 
-    space = Region(model._state, space).space
+    space = Region(require_model(model)._state, space).space
     if space.candidates is not None or space.feasible is not None:
         raise InputError(
             "Sobol indices need independent inputs, which candidates or a feasibility function "
             "rule out. Pass a plain box, such as space=model.space.inputs."
         )
-    d, power = len(space.names), (whole_number(points, "points", 2) - 1).bit_length()
+    d, power = len(space.names), (whole_number(points, "points", 2, 2**30) - 1).bit_length()
+    needed = 8.0 * 2**power * (d + len(model.output_names))
+    require_memory(needed, f"A sample of {2**power:,} points", "Ask for fewer points.")
     unit = qmc.Sobol(2 * d, rng=whole_number(seed, "seed", 0)).random_base2(power)
     # The end values of an integer input get a whole share each, as the others do.
     steps = np.where(space.is_integer, 1 / np.maximum(space.high - space.low, 1), 0.0)

@@ -1,6 +1,6 @@
 """Turning lists, arrays and data frames into checked matrices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,10 +19,12 @@ def is_number(value: object) -> bool:
     return numeric and not isinstance(value, bool) and abs(value) < 1.79e308  # type: ignore[arg-type, operator]
 
 
-def whole_number(value: Any, what: str, least: int) -> int:
-    """`value` as an int of at least `least`."""
+def whole_number(value: Any, what: str, least: int, most: float = np.inf) -> int:
+    """`value` as an int from `least` to `most`."""
     if not is_number(value) or value != int(value) or value < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    if value > most:
+        raise InputError(f"{what} must be at most {most:,}, not {value!r}.")
     return int(value)
 
 
@@ -31,7 +33,7 @@ def as_matrix(values: Any, what: str, wanted: Names | None = None) -> tuple[Arra
 
     A 1-D input is one column. With `wanted`, named columns are picked by name and the rest ignored.
     """
-    columns = _named_columns(values)
+    columns = _named_columns(values, what)
     if columns is None:
         matrix, names = _numbers(values, what), None
     else:
@@ -53,8 +55,16 @@ def as_matrix(values: Any, what: str, wanted: Names | None = None) -> tuple[Arra
 
 
 def as_points(values: Any, what: str, names: Names, *, by_name: bool = True) -> Array:
-    """Rows with one column for each of `names`. A flat list of that many numbers is one row."""
-    matrix, found = as_matrix(values, what, names if by_name else None)
+    """Rows with one column for each of `names`. A flat list of that many numbers is one row.
+
+    Without `by_name`, named columns are taken in their order unless all of `names` are among them.
+    """
+    is_series = hasattr(values, "iloc") and values.ndim == 1
+    if is_series and all(name in values.index for name in names):
+        values = values.to_dict()  # a row of a pandas frame
+    columns = _named_columns(values, what)
+    by_name = by_name or set(names) <= set(columns or ())
+    matrix, found = as_matrix(columns or values, what, names if by_name else None)
     if found is None and np.ndim(values) == 1 and len(matrix) in (0, len(names)):
         matrix = matrix.reshape(-1, len(names))
     if matrix.shape[1] != len(names):
@@ -65,9 +75,11 @@ def as_points(values: Any, what: str, names: Names, *, by_name: bool = True) -> 
     return matrix
 
 
-def _named_columns(values: Any) -> dict[str, Any] | None:
-    if isinstance(values, dict):
-        return {str(name): np.atleast_1d(column) for name, column in values.items()}
+def _named_columns(values: Any, what: str) -> dict[str, Any] | None:
+    if isinstance(values, Mapping):
+        return {str(name): each for name, each in values.items()}
+    if isinstance(values, list | tuple) and values and isinstance(values[0], Mapping):
+        return {str(name): _entries(values, name, what) for name in values[0]}
     if not hasattr(values, "to_numpy") and not hasattr(values, "column_names"):
         return None
     import narwhals
@@ -86,6 +98,13 @@ def _named_columns(values: Any) -> dict[str, Any] | None:
     return {str(name): wrapped.get_column(name).to_numpy() for name in wrapped.columns}
 
 
+def _entries(rows: Sequence[Any], name: Any, what: str) -> list[Any]:
+    for position, row in enumerate(rows):
+        if not isinstance(row, Mapping) or name not in row:
+            raise InputError(f"Row {position} of {what} has no {name!r}, which row 0 has. Add it.")
+    return [row[name] for row in rows]
+
+
 def _stack(columns: dict[str, Any], names: Sequence[str], what: str) -> Array:
     picked = []
     for name in names:
@@ -94,7 +113,7 @@ def _stack(columns: dict[str, Any], names: Sequence[str], what: str) -> Array:
                 f"{what} has no column {name!r}; it has {', '.join(map(repr, columns))}. "
                 "Add or rename that column."
             )
-        picked.append(_numbers(columns[name], f"Column {name!r} of {what}"))
+        picked.append(np.atleast_1d(_numbers(columns[name], f"Column {name!r} of {what}")))
     if len({column.shape for column in picked}) != 1 or picked[0].ndim != 1:
         raise InputError(f"{what} needs at least one column, and columns of equal length.")
     return np.column_stack(picked)

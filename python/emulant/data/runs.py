@@ -10,6 +10,7 @@ from emulant.data.space import Space
 from emulant.errors import InputError
 
 SAME_SITE = 1e-8  # in widths of the box: closer sites are merged
+_MOST_RUNS = 2**53  # beyond which a float cannot count
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class Summary:
     def spread(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
         """The checked counts, and the within-site sums of squares, for means of this shape."""
         counts = as_matrix(self.counts, "counts")[0].ravel()
-        if len(counts) not in (1, shape[0]) or np.any((counts < 1) | (counts % 1 != 0)):
+        are_counts = np.all((counts >= 1) & (counts % 1 == 0)) and counts.sum() <= _MOST_RUNS
+        if len(counts) not in (1, shape[0]) or not are_counts:
             raise InputError(f"counts must be {shape[0]} whole numbers of at least 1, one a site.")
         counts = np.broadcast_to(counts, shape[:1]).copy()
         try:
@@ -48,7 +50,7 @@ class Runs:
     """Sites in order of first appearance.
 
     Where each run's variance is known, `precisions` sums their reciprocals by site, and means and
-    squares are weighted by them.
+    squares are weighted by them. `log_precisions` sums those reciprocals' logarithms.
     """
 
     sites: Array  # (n, d)
@@ -56,13 +58,23 @@ class Runs:
     means: Array  # (n, k)
     squares: Array  # (n, k)
     precisions: Array | None = None
+    log_precisions: Array | None = None
+
+    @classmethod
+    def single(cls, X: Array, y: Array) -> "Runs":
+        """One run a row, not yet merged."""
+        return cls(X, np.ones(len(X)), y, np.zeros(y.shape))
 
     def take(self, rows: Indices) -> "Runs":
         """These sites, in this order."""
-        precisions = None if self.precisions is None else self.precisions[rows]
-        return Runs(
-            self.sites[rows], self.counts[rows], self.means[rows], self.squares[rows], precisions
-        )
+        return Runs(*(each if each is None else each[rows] for each in vars(self).values()))
+
+    def lost_log_density(self) -> float:
+        """What the likelihood loses when a site's known variances become their harmonic mean."""
+        if self.precisions is None or self.log_precisions is None:
+            return 0.0
+        pooled = self.counts * np.log(self.precisions / self.counts)
+        return float(np.sum(self.log_precisions - pooled)) / 2
 
     def joined(self, more: "Runs") -> "Runs":
         """Both, one after the other and not yet merged."""
@@ -70,14 +82,17 @@ class Runs:
         return Runs(*(a if a is None else np.concatenate([a, b]) for a, b in pairs))
 
     def merged(self, space: Space) -> "Runs":
-        """With one row for each distinct site."""
+        """With one row for each distinct site, in arrays that are no longer the user's."""
         runs = self._pooled(_first_equal_rows(self.sites))
+        # Pooling by cells first keeps a large cluster from being compared pair by pair.
+        cells = np.round(space.to_unit(runs.sites) * len(space.names) / SAME_SITE)
+        runs = runs._pooled(_first_equal_rows(cells))
         return runs._pooled(_first_close_rows(space.to_unit(runs.sites)))
 
     def _pooled(self, first: Indices) -> "Runs":
         is_first = first == np.arange(len(first))
         if is_first.all():
-            return self
+            return self.take(first)
         group = (np.cumsum(is_first) - 1)[first]
         weights = self.counts if self.precisions is None else self.precisions
         totals = np.bincount(group, weights)
@@ -96,6 +111,7 @@ class Runs:
             self.means[is_first] + shifts,
             squares * (counts / totals)[:, None],
             None if self.precisions is None else totals.astype(float),
+            None if self.log_precisions is None else np.bincount(group, self.log_precisions) + 0.0,
         )
 
 

@@ -19,6 +19,8 @@ def _check_range(low: Any, high: Any) -> None:
             f"A range needs finite numbers with low < high, not ({low!r}, {high!r}). "
             "Use Fixed for an input that does not vary."
         )
+    if not math.isfinite(float(high) - float(low)):
+        raise InputError(f"The range ({low:g}, {high:g}) is too wide for double precision.")
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,7 @@ class Space:
         self.high = np.array([i.value if isinstance(i, Fixed) else i.high for i in each], float)
         self.is_log = np.array([isinstance(i, Real) and i.log for i in each])
         self.is_integer = np.array([isinstance(i, Integer) for i in each])
+        self._whole_names = [name for name, given in self.inputs.items() if _is_whole(given)]
         self.candidates = None if candidates is None else self._checked_candidates(candidates)
 
     @classmethod
@@ -149,10 +152,8 @@ class Space:
 
     def row(self, x: Array) -> dict[str, float]:
         """One run's inputs by name, with ints where the input is whole."""
-        return {
-            name: int(value) if _is_whole(given) and value == int(value) else float(value)
-            for (name, given), value in zip(self.inputs.items(), x, strict=True)
-        }
+        values = dict(zip(self.names, np.asarray(x, float).tolist(), strict=True))
+        return values | {n: int(values[n]) for n in self._whole_names if values[n].is_integer()}
 
     def allows(self, X: Array) -> NDArray[np.bool_]:
         """Which rows the feasibility function accepts."""

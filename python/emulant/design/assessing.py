@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from emulant.data.arrays import Array, Indices, whole_number
-from emulant.design.criterion import core_criterion, require_model
+from emulant.design.criterion import core_criterion
 from emulant.errors import InputError
 from emulant.model import Model
+from emulant.model.model import require_model
 from emulant.model.region import Region
 
 

@@ -23,13 +23,7 @@ class Target:
     def __post_init__(self) -> None:
         if not is_number(self.ratio) or not 0 < self.ratio <= 1:
             raise InputError(f"The target ratio must be above 0 and at most 1, not {self.ratio!r}.")
-        _checked(self.horizon)
-
-
-def _checked(horizon: Any) -> int:
-    if whole_number(horizon, "horizon", -1) > LONGEST:
-        raise InputError(f"horizon must be at most {LONGEST}, not {horizon}.")
-    return int(horizon)
+        whole_number(self.horizon, "horizon", -1, LONGEST)
 
 
 def rule_for(horizon: Any) -> dict[str, Any]:
@@ -44,4 +38,4 @@ def rule_for(horizon: Any) -> dict[str, Any]:
             f"horizon must be a whole number from -1, 'adapt' or emulant.Target(ratio), not "
             f"{horizon!r}."
         )
-    return {"rule": "fixed", "horizon": _checked(horizon)}
+    return {"rule": "fixed", "horizon": whole_number(horizon, "horizon", -1, LONGEST)}

@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulant.data.arrays import Array, Indices, is_number, whole_number
-from emulant.design.criterion import core_criterion, require_model
+from emulant.design.criterion import core_criterion
 from emulant.design.horizon import Target, rule_for
 from emulant.errors import InputError
 from emulant.model import Model
 from emulant.model.adapters import to_json
+from emulant.model.model import require_model
 from emulant.model.region import Region
+
+_MOST_POINTS = 10**6
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Search:
         fields = {name: value for name, value in vars(self).items() if value is not None}
         for name, value in fields.items():
             if not name.endswith("tolerance"):
-                fields[name] = whole_number(value, name, 1)
+                fields[name] = whole_number(value, name, 1, _MOST_POINTS)
             elif not is_number(value) or value < 0:
                 raise InputError(f"{name} must be a number of at least 0, not {value!r}.")
         return fields
@@ -87,10 +90,13 @@ def suggest(
     from sites where runs `failed`. `space` replaces the model's own.
     """
     region = Region(require_model(model)._state, space, pending, failed)
-    rule, batch = rule_for(horizon), whole_number(batch, "batch", 1)
+    rule, batch = rule_for(horizon), whole_number(batch, "batch", 1, _MOST_POINTS)
+    if not isinstance(search, Search | None):
+        raise InputError(f"search must be an emulant.Search(...), not {search!r}.")
     plan = region.plan(
         core_criterion(model, criterion, region),
-        seed=whole_number(seed, "seed", 0) % 2**64,
+        seed=seed,
+        batch=batch,
         threads=threads,
         **(search or Search()).given(),
     )

@@ -28,7 +28,9 @@ def with_variances(runs: Runs, variances: Array | None) -> Runs:
     if variances is None:
         return runs
     floor = LEAST_VARIANCE * (float(np.var(runs.means)) or float(np.max(variances)) or 1.0)
-    return dataclasses.replace(runs, precisions=runs.counts / np.maximum(variances, floor))
+    variances = np.maximum(variances, floor)
+    logs = -runs.counts * np.log(variances)
+    return dataclasses.replace(runs, precisions=runs.counts / variances, log_precisions=logs)
 
 
 def pose(
@@ -143,9 +145,7 @@ def believing(state: State, X: Array) -> State:
         return state
     coded = state.coding.code(X)
     means, _, ratios = state.core.predict(coded, 0)
-    more = Runs(
-        X, np.ones(len(X)), state.coding.means(means), np.zeros((len(X), len(state.labels.outputs)))
-    )
+    more = Runs.single(X, state.coding.means(means))
     if state.runs.precisions is not None:
         more = with_variances(more, ratios * state.variance_units[0])
     return updated(state, more, refit=False)

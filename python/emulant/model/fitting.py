@@ -6,7 +6,7 @@ from typing import Any
 
 from emulant import _core
 from emulant.data.arrays import Array
-from emulant.errors import EmulantWarning
+from emulant.errors import EmulantWarning, InputError
 from emulant.interfaces import Setting
 from emulant.model.building import fit_cold, pose, with_variances
 from emulant.model.intake import first_runs
@@ -56,6 +56,8 @@ def fit(
         seed=seed,
     )
     thread_count(threads)
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of a stage and a count, not {progress!r}.")
     runs, labels = first_runs(X, y, space, input_names, output_names)
     runs = with_variances(runs, options.noise.run_variances(len(runs.counts)))
     model = Model(fit_cold(runs, labels, options, threads, progress))

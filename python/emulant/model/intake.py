@@ -32,14 +32,13 @@ def first_runs(
     inputs = _names(input_names, found or named, matrix.shape[1], "input", "x")
     if space is not None:
         space = aligned(space, inputs)
-    is_flat = np.ndim(outputs) < 2 and not isinstance(outputs, dict)
     single = ("y",) if values.shape[1] == 1 else None
     labels = Labels(
         inputs,
         _names(output_names, found_outputs or single, values.shape[1], "output", "y"),
         inputs_are_named=bool(input_names is not None or found or named),
         outputs_are_named=bool(output_names is not None or found_outputs),
-        is_flat=is_flat or values.shape[1] == 1,
+        is_flat=values.shape[1] == 1,
         space=space,
     )
     return _runs(matrix, values, X, labels), labels
@@ -53,18 +52,13 @@ def more_runs(X: Any, y: Any, labels: Labels) -> Runs:
 
 def points(X: Any, labels: Labels, what: str = "X") -> Array:
     """Rows of inputs. Named columns are matched by name, if the model's came with names."""
-    return _matched(X, what, labels.inputs, labels.inputs_are_named)
+    return as_points(X, what, labels.inputs, by_name=labels.inputs_are_named)
 
 
 def responses(y: Any, labels: Labels) -> Array:
     """Rows of outputs. A lone column may have any name."""
-    is_lone = len(labels.outputs) == 1 and np.shape(y)[1:] in ((), (1,)) and not isinstance(y, dict)
-    return _matched(y, "y", labels.outputs, labels.outputs_are_named and not is_lone)
-
-
-def _matched(values: Any, what: str, names: Names, are_named: bool) -> Array:
-    given = values if isinstance(values, dict) else getattr(values, "columns", ())
-    return as_points(values, what, names, by_name=are_named or set(names) <= set(given))
+    is_lone = len(labels.outputs) == 1 and getattr(y, "shape", (0, 0))[1:] in ((), (1,))
+    return as_points(y, "y", labels.outputs, by_name=labels.outputs_are_named and not is_lone)
 
 
 def require_equal_rows(X: Array, y: Array) -> None:
@@ -102,15 +96,21 @@ def _runs(sites: Array, values: Array, given: Any, labels: Labels) -> Runs:
             )
     if isinstance(given, Summary):
         counts, squares = given.spread(values.shape)
+        if np.any(squares > _LARGEST**2):
+            raise InputError(
+                "The variances are too large for double precision. Rescale the output."
+            )
         return Runs(sites, counts, values, squares)
-    return Runs(sites, np.ones(len(sites)), values, np.zeros(values.shape))
+    return Runs.single(sites, values)
 
 
 def _names(given: Any, found: Names | None, count: int, what: str, stem: str) -> Names:
     if given is None:
         names = found or default_names(stem, count)
     else:
-        names = (given,) if isinstance(given, str) else tuple(map(str, given))
+        names = tuple(
+            map(str, given if np.iterable(given) and not isinstance(given, str) else [given])
+        )
     if len(names) != count or len(set(names)) != count:
         raise InputError(
             f"The data have {count} {what} column(s), so as many distinct names are needed, not "

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant.data.arrays import Array, as_matrix, is_number, whole_number
+from emulant.data.arrays import Array, is_number, whole_number
 from emulant.data.files import write_atomically
 from emulant.errors import EmulantWarning, InputError
 from emulant.interfaces import Native
@@ -39,8 +39,7 @@ class Model(Properties):
     def predict(self, X: Any, *, threads: int | None = None) -> Prediction:
         """The mean and the variances at each row of X."""
         state, coded = self._state, self._coded(X)
-        what = f"Predicting {len(self.output_names):,} output(s) at {len(coded):,} points"
-        require_memory(6.0 * len(coded) * len(self.output_names), what, "Ask for them in parts.")
+        self._require_room(len(coded), arrays=6)
         means, latent, noise = state.core.predict(coded, state.pool(len(coded), threads))
         return Prediction(
             state.shaped(state.coding.means(means)),
@@ -53,6 +52,7 @@ class Model(Properties):
     def predict_mean(self, X: Any, *, threads: int | None = None) -> Array:
         """The mean alone, which is far quicker."""
         state, coded = self._state, self._coded(X)
+        self._require_room(len(coded), arrays=3)
         means = state.core.means(coded, state.pool(len(coded), threads))
         return np.asarray(state.shaped(state.coding.means(means)))
 
@@ -67,10 +67,7 @@ class Model(Properties):
 
     def exceedance(self, X: Any, threshold: Any, latent: bool = True) -> Array:
         """The probability that the mean, or without `latent` a new run, exceeds `threshold`."""
-        thresholds = as_matrix(threshold, "threshold")[0].ravel()
-        if len(thresholds) not in (1, len(self.output_names)):
-            raise InputError("Give one threshold, or one for each output.")
-        return self.predict(X).chance_above(thresholds, latent)
+        return self.predict(X).chance_above(threshold, latent)
 
     def covariance(self, A: Any, B: Any = None) -> Array:
         """Of the latent process, between the rows of A and those of B, or of A again."""
@@ -140,7 +137,7 @@ class Model(Properties):
         if len(self.output_names) > 1:
             raise InputError("An optimum needs one output; fit the one that matters alone.")
         region, criterion = Region(self._state, space), {"kind": "mean", "maximize": bool(maximize)}
-        plan = region.plan(criterion, seed=whole_number(seed, "seed", 0), trials=1000, starts=10)
+        plan = region.plan(criterion, seed=seed, trials=1000, starts=10)
         x = region.decode(plan.peak())
         there = self.predict(x)
         return Optimum(x[0], float(there.mean[0]), float(np.sqrt(there.latent_variance[0])))
@@ -183,6 +180,10 @@ class Model(Properties):
                 warnings.warn(message, EmulantWarning, stacklevel=3)
         return state.coding.code(points)
 
+    def _require_room(self, points: int, arrays: int) -> None:
+        what = f"Predicting {len(self.output_names):,} output(s) at {points:,} points"
+        require_memory(arrays * points * len(self.output_names), what, "Ask for them in parts.")
+
     def _covariance(self, A: Array, B: Array | None) -> Array:
         B = None if B is not None and np.array_equal(A, B) else B
         rows, columns = len(A), len(A if B is None else B)
@@ -209,6 +210,13 @@ class Model(Properties):
         """Pickle carries the parts as objects, so they need no registered names."""
         fields = {each.name: getattr(self._state, each.name) for each in dataclasses.fields(State)}
         return _unpickled, (fields | {"core": self._state.core.state()},)
+
+
+def require_model(model: Any) -> Model:
+    """Refuse anything else."""
+    if not isinstance(model, Model):
+        raise InputError(f"A model from emulant.fit or emulant.load is needed, not {model!r:.60}.")
+    return model
 
 
 def _unpickled(fields: dict[str, Any]) -> Model:

@@ -155,4 +155,5 @@ class Properties:
 
     def _log_likelihood(self, restricted: bool) -> float:
         value, count = self._state.core.log_likelihood(restricted)
+        value += self._state.runs.lost_log_density()
         return value - count * math.fsum(np.log(self._state.coding.units))

@@ -1,12 +1,13 @@
 """A model, a space and a criterion, coded for the core's searches and averages."""
 
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from emulant import _core
-from emulant.data.arrays import Array
+from emulant.data.arrays import Array, whole_number
 from emulant.data.runs import SAME_SITE
 from emulant.data.space import Space
 from emulant.errors import ExhaustedError, InputError
@@ -54,7 +55,7 @@ class Region:
         self.listed = self.space.finite_sites(_LISTED_SITES)
 
     def _sites(self, rows: Any, what: str) -> Array:
-        if rows is None or not len(rows):
+        if rows is None or (isinstance(rows, Sized) and not len(rows)):
             return self.state.runs.sites[:0]
         return intake.points(rows, self.state.labels, what)
 
@@ -77,12 +78,15 @@ class Region:
         *,
         seed: int = 0,
         threads: int | None = None,
+        batch: int = 0,
         **effort: Any,
     ) -> _core.Plan:
         """`criterion` is a native twin's description, or an adapter."""
         state, coding = self.state, self.state.coding
         n, d = len(state.order) + len(self.pending) + len(self.failed), len(coding.inputs)
-        require_memory(9.0 * n * n, f"A search over {n:,} sites", "Fit fewer sites.")
+        n += batch if self.listed is None else min(batch, len(self.listed))
+        remedy = "Fit fewer sites, or ask for a smaller batch."
+        require_memory(9.0 * n * n, f"A search over {n:,} sites", remedy)
         units = {
             "offset": coding.offsets[coding.outputs[0]],
             "scale": coding.units[0],
@@ -97,7 +101,7 @@ class Region:
         }
         is_native = isinstance(criterion, dict)
         pool = state.pool(1e3, threads, not is_native or self.space.feasible is not None)
-        settings = to_json([units, usual | effort, seed])
+        settings = to_json([units, usual | effort, whole_number(seed, "seed", 0) % 2**64])
         part = to_json(criterion) if is_native else criterion
         return _core.Plan(state.core, part, self._coded(), settings, pool)
 

@@ -20,6 +20,7 @@ from emulant.model.adapters import to_json
 from emulant.model.options import Options
 from emulant.model.resources import placement, require_memory
 from emulant.model.trend import Basis, Monomials
+from emulant.noise import coded_variance
 
 Progress: TypeAlias = Callable[[str, int], None]
 
@@ -169,7 +170,7 @@ class Problem:
             "shared": kernel.shared,
             "bounds": kernel.bounds,
             "shape": [estimate.scaled(1) for estimate in kernel.estimates().values()],
-            "signal": signal.scaled(self.coding.units[0] ** 2) or None,
+            "signal": coded_variance(signal, self.coding, "signal_variance") or None,
             "warp": self._warps() if choice.warp else [],
             "dof": None if dof is None else dof.scaled(1),
             "restricted": options.likelihood == "restricted",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant.data.arrays import Array, Names, is_number
+from emulant.data.arrays import Array, Names, as_matrix, is_number
 from emulant.errors import InputError, unknown_name
 
 
@@ -48,6 +48,9 @@ class Prediction:
         """The probability that the mean, or without `latent` a new run, exceeds `threshold`."""
         from scipy import special
 
+        threshold = as_matrix(threshold, "threshold")[0].ravel()
+        if len(threshold) not in (1, len(self.output_names)):
+            raise InputError("Give one threshold, or one for each output.")
         variance, dof = self.latent_variance if latent else self.variance, self.degrees_of_freedom
         z = (self.mean - threshold) / np.sqrt(np.maximum(variance, np.finfo(float).tiny))
         chance = special.ndtr(z) if dof is None else special.stdtr(dof, z / np.sqrt(1 - 2 / dof))

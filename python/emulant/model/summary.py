@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from emulant.model.model import Model
 
 _LISTED = 12  # longer lists are cut short
+_WILD_GAP = 3  # an outlier lies so many times the other runs' range beyond it
+_LEAST_RUNS_FOR_OUTLIER = 12
 
 
 def _listed(items: list[str]) -> str:
@@ -89,7 +91,28 @@ def concerns(model: "Model", state: State) -> list[str]:
         return [
             "Every run gave the same output, so the model predicts it everywhere, with no doubt."
         ]
-    return _on_bounds(state) + _calibration(model)
+    return _outliers(state) + _on_bounds(state) + _calibration(model)
+
+
+def _outliers(state: State) -> list[str]:
+    """Judged without the model, which a wild run bends until that run no longer stands out."""
+    inputs, outputs = state.labels.inputs, state.labels.outputs
+    X, y = state.runs.sites, state.runs.means
+    if state.observed is not None:
+        X, y = np.hsplit(state.observed, [len(inputs)])
+    if len(y) < _LEAST_RUNS_FOR_OUTLIER or len(outputs) > _LISTED:
+        return []
+    found = []
+    for name, values in zip(outputs, y.T, strict=True):
+        row = np.argmax(abs(values - np.median(values)))
+        others = np.delete(values, row)
+        if 0 < _WILD_GAP * np.ptp(others) < np.min(abs(others - values[row])):
+            where = _listed([f"{each} = {x:.6g}" for each, x in zip(inputs, X[row], strict=True)])
+            found.append(
+                f"At {where}, {name} is {values[row]:.6g}: an outlier, since all else lies from "
+                f"{_span(others)}. Drop that run if it failed; if it is real, fit a logarithm."
+            )
+    return found
 
 
 def _on_bounds(state: State) -> list[str]:

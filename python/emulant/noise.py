@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant.data.arrays import Array, as_matrix, is_number, whole_number
+from emulant.data.arrays import Array, Mask, as_matrix, is_number, whole_number
 from emulant.data.coding import Coding
 from emulant.data.runs import Runs
 from emulant.data.space import Space
@@ -21,7 +21,7 @@ _AGREEMENT = 1e-6  # replicates within this share of the output's spread are equ
 _WIDEST_RATIO = 1e60  # of a variance that the user sets to the output's, either way
 
 
-def differing_sites(runs: Runs, coding: Coding) -> Array:
+def differing_sites(runs: Runs, coding: Coding) -> Mask:
     """Whether each site has replicates that differ by more than rounding."""
     squares = runs.squares[:, coding.outputs] / runs.counts[:, None]
     return np.asarray(np.any(squares > (_AGREEMENT * coding.units) ** 2, axis=1))
@@ -41,6 +41,14 @@ def coded_variance(variance: Estimate, coding: Coding, what: str) -> dict[str, f
 
 
 class _Learned(NoiseModel):
+    def _twin(self, coding: Coding, runs: Runs, stage: Stage) -> Native | None:
+        return None
+
+    def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native | None:
+        # A subclass with a formula of its own is a plugin like any other.
+        is_ours = type(self).log_variance is _Learned.log_variance
+        return self._twin(coding, runs, stage) if is_ours else None
+
     def log_variance(self, X: Array, theta: Array, space: Space) -> Array:
         raise only_in_core(self, "Read model.predict(X).noise_variance.")
 
@@ -64,7 +72,7 @@ class NoNoise(_Learned):
         self.log_condition = log_condition
         self.refinements = whole_number(refinements, "refinements", 0, 1000)
 
-    def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
+    def _twin(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
         for site in np.flatnonzero(differing_sites(runs, coding))[:1]:
             raise InputError(
                 f"The noise is 'none', but runs at {coding.space.row(runs.sites[site])} gave "
@@ -84,7 +92,7 @@ class Constant(_Learned):
         what = "The noise's variance" if self.is_absolute else "The noise's ratio"
         self._level = Estimate.of(variance if self.is_absolute else ratio, what)
 
-    def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
+    def _twin(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
         level = self._level.scaled(1)
         if self.is_absolute:
             level = coded_variance(self._level, coding, "The noise's variance")
@@ -97,7 +105,7 @@ class Varying(_Learned):
     def __init__(self, rounds: int = 5) -> None:
         self.rounds = whole_number(rounds, "rounds", 1, 1000)
 
-    def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
+    def _twin(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
         rounds = {"fit": self.rounds, "compare": 0, "refit": min(self.rounds, 2)}[stage]
         return {"kind": "varying", "rounds": rounds}
 
@@ -121,7 +129,7 @@ class Joint(_Learned):
     ) -> None:
         if link not in (valid := ("linked", "constrained", "free")):
             raise unknown_name("link", link, valid)
-        self._twin = {
+        self._settings = {
             "kind": "joint",
             "link": link,
             "scale": Estimate.of(scale, "scale").scaled(1),
@@ -130,14 +138,14 @@ class Joint(_Learned):
             "fall_back": bool(fall_back),
         }
 
-    def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
-        return {"kind": "varying", "rounds": 0} if stage == "compare" else dict(self._twin)
+    def _twin(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
+        return {"kind": "varying", "rounds": 0} if stage == "compare" else dict(self._settings)
 
 
 class Empirical(_Learned):
     """Stochastic kriging: each site's sample variance, smoothed for new inputs."""
 
-    def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
+    def _twin(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
         return {"kind": "empirical"}
 
 
@@ -163,6 +171,8 @@ class Known(NoiseModel):
         return checked_variances(self._values, "The known noise's variance", runs)
 
     def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native | None:
+        if type(self).log_variance is not Known.log_variance:
+            return None
         unit = coding.units[0] ** 2
         if runs.precisions is not None:
             variances = np.maximum(runs.counts / runs.precisions / unit, LEAST_VARIANCE)

@@ -1,5 +1,6 @@
 """The built-in priors."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,13 @@ __all__ = ["Flat", "JointlyRobust", "Reference"]
 
 
 class _OfTheDesign(Prior):
+    @abstractmethod
+    def _twin(self, coding: Coding) -> Native: ...
+
+    def native(self, coding: Coding) -> Native | None:
+        # A subclass with a formula of its own is a plugin like any other.
+        return self._twin(coding) if type(self).log_density is _OfTheDesign.log_density else None
+
     def log_density(self, lengthscales: Array, noise_ratio: float) -> float:
         raise only_in_core(self, "Fix the parameters in a fit, and read model.log_prior.")
 
@@ -34,7 +42,7 @@ class JointlyRobust(_OfTheDesign):
         if self.C is not None and np.any(self.C <= 0):
             raise InputError(f"C must be positive, not {C!r}.")
 
-    def native(self, coding: Coding) -> Native:
+    def _twin(self, coding: Coding) -> Native:
         spacings, d = None, len(coding.space.names)
         if self.C is not None:
             if len(self.C) not in (1, d):
@@ -54,7 +62,7 @@ class Reference(_OfTheDesign):
             raise unknown_name("parameterization", parameterization, valid)
         self.parameterization = parameterization
 
-    def native(self, coding: Coding) -> Native:
+    def _twin(self, coding: Coding) -> Native:
         if not coding.scales.any():
             return {"kind": "flat"}  # nothing is to be learned, and a lone run has no such prior
         return {"kind": "reference", "of_range": self.parameterization == "range"}

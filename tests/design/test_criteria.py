@@ -1,14 +1,14 @@
 """Each criterion's values and gradients."""
 
+import dense
 import numpy as np
 import pytest
+from samples import POINTS, SQUARE, assert_close, held, noise_variance, noisy_runs, plain_fit
 from scipy import integrate, stats
 
-import dense
 import emulant
 from emulant import criteria, noise
 from emulant.model.region import Region
-from samples import POINTS, SQUARE, assert_close, held, noise_variance, noisy_runs, plain_fit
 
 X, Y = noisy_runs(10)
 CRITERIA = {

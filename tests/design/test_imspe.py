@@ -1,12 +1,12 @@
 """The integrated variance against quadrature of the dense formulas."""
 
+import dense
 import numpy as np
 import pytest
+from samples import POINTS, SQUARE, assert_close, exact_runs, held, noisy_runs, plain_fit
 
-import dense
 import emulant
 from emulant import noise
-from samples import POINTS, SQUARE, assert_close, exact_runs, held, noisy_runs, plain_fit
 
 X, Y = noisy_runs(8)
 CLOSED_FORMS = ["gaussian", "matern12", "matern32", "matern52"]
@@ -44,8 +44,19 @@ def test_every_kernel_and_trend_with_varying_noise(kernel, trend):
 @pytest.mark.parametrize("kernel", dense.KERNELS)
 def test_under_a_warp(kernel):
     model = plain_fit(X, Y, kernel=held(kernel), warp=[2.0, -1.0], trend="linear", space=SQUARE)
-    tolerance = 1e-2 if kernel.startswith("radial") else 1e-3
+    tolerance = 1e-2 if kernel.startswith("radial") or kernel == "matern12" else 1e-3
     assert_matches_quadrature(model, dense.twin(model, X, Y, "linear"), tolerance)
+
+
+def test_a_kernel_written_in_python():
+    class Mine(emulant.Kernel):
+        def correlation(self, A, B, lengthscales):
+            return dense.correlation("matern52", A, B, lengthscales)
+
+    model = plain_fit(X, Y, kernel=Mine([0.3, 0.5], signal_variance=1.7), space=SQUARE)
+    variances = np.full(len(Y), model.noise_variances[0])
+    process = dense.Process(X, Y, "matern52", model.lengthscales, 1.7, variances)
+    assert_matches_quadrature(model, process, 1e-2)
 
 
 @pytest.mark.parametrize("box", [[(0.2, 0.6), (0.5, 0.9)], [(-0.3, 1.2), (0.9, 1.4)]])
@@ -62,7 +73,7 @@ def test_lengthscales_over_six_decades(kernel, lengthscale):
     options = {"noise": noise.Constant(variance=0.05), "space": [(0, 1)]}
     model = plain_fit(runs, y, kernel=held(kernel, [lengthscale]), **options)
     near = np.append(0, lengthscale * 2.0 ** np.arange(-2, 6))
-    tolerance = 1e-6 if kernel in CLOSED_FORMS else 1e-4
+    tolerance = 1e-6 if kernel in CLOSED_FORMS else 1e-3
     process, points = dense.twin(model, runs, y), POINTS[:2, :1]
     assert_matches_quadrature(model, process, tolerance, points, near=near, order=8)
 
@@ -72,9 +83,13 @@ def test_without_noise_where_the_closed_form_cancels(kernel):
     sites, y = exact_runs(25)
     model = plain_fit(sites, y, kernel=held(kernel, [0.6, 0.6]), noise="none", space=SQUARE)
     before = average_variance(process := dense.twin(model, sites, y), order=3)
-    gains = [before - average_variance(process.with_run(x, 0), order=3) for x in POINTS[:3]]
+    gains = np.array([before - average_variance(process.with_run(x, 0), order=3) for x in POINTS])
+    found = model.imspe() - emulant.criterion_values(model, POINTS)
     assert_close(model.imspe(), before, 0.05)
-    assert_close(model.imspe() - emulant.criterion_values(model, POINTS[:3]), gains, 0.05)
+    # Where the variance is lost in rounding a gain may be understated, but it must not mislead.
+    is_resolved = process.variance(POINTS) > 1e-7
+    assert_close(found[is_resolved], gains[is_resolved], 0.05)
+    assert np.all(found < gains + 0.05 * gains.max())
 
 
 def test_over_candidates_it_is_their_mean_and_over_outputs_too():

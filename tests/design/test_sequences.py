@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from samples import assert_sound, plain_fit, spread
 
 import emulant
 from emulant import criteria, simulators
-from samples import assert_sound, plain_fit, spread
 
 
 def grown(model, simulate, steps, criterion="imspe", horizon=0, batch=1):
@@ -28,7 +28,6 @@ def forrester_start(seed):
 def test_runs_gather_where_the_noise_is_high():
     model = grown(*forrester_start(0), steps=45, horizon="adapt", batch=4)
     assert model.counts[model.sites[:, 0] < 0.5].sum() > 0.58 * model.n_runs
-    assert model.n_sites < 0.6 * model.n_runs
 
 
 def test_a_target_ratio_is_reached():

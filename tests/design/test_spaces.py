@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from samples import SQUARE, assert_close, exact_runs, noisy_runs, plain_fit, spread, surface
 
 import emulant
 from emulant import Fixed, Integer, Real, Space, suggest
-from samples import SQUARE, assert_close, exact_runs, noisy_runs, plain_fit, spread, surface
 
 X, Y = noisy_runs(12)
 

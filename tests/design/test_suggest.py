@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from samples import SQUARE, assert_close, exact_runs, held, noisy_runs, plain_fit
 from scipy.spatial.distance import cdist, pdist
 
 import emulant
 from emulant import Search, Target, noise, suggest
-from samples import SQUARE, assert_close, exact_runs, held, noisy_runs, plain_fit
 
 X, Y = noisy_runs(14)
 GRID = np.mgrid[0:1:41j, 0:1:41j].reshape(2, -1).T
@@ -102,6 +102,12 @@ def test_without_noise_a_batch_and_pending_runs_never_share_a_site(name):
     second = suggest(model, CRITERIA[name], batch=4, pending=first.X)
     assert not first.is_replicate.any() and not second.is_replicate.any()
     assert pdist(np.vstack([model.sites, first.X, second.X])).min() > 1e-6
+
+
+@pytest.mark.parametrize("name", CRITERIA)
+def test_a_noisy_batch_does_not_pile_onto_one_point(name):
+    found = suggest(plain_fit(X, Y, space=SQUARE), CRITERIA[name], batch=6)
+    assert np.sum(pdist(found.X) < 1e-3) <= 3
 
 
 def test_a_batch_is_the_same_as_asking_with_its_runs_pending(model):

@@ -1,12 +1,8 @@
 """Comparison, relevance, many outputs, samples, optima and sensitivity."""
 
+import dense
 import numpy as np
 import pytest
-from scipy import stats
-
-import dense
-import emulant
-from emulant import noise, simulators
 from samples import (
     POINTS,
     SQUARE,
@@ -17,6 +13,10 @@ from samples import (
     plain_fit,
     spread,
 )
+from scipy import stats
+
+import emulant
+from emulant import noise, simulators
 
 X, Y = noisy_runs()
 
@@ -78,6 +78,8 @@ def test_each_of_many_outputs_has_its_own_trend_and_variance(trend):
         assert_close(together.variance[:, column], alone.predict(POINTS).variance)
         assert_close(model.covariance(POINTS)[..., column], alone.covariance(POINTS))
         assert_close(model.leave_one_out().residuals[:, column], alone.leave_one_out().residuals)
+        for term, coefficient in alone.trend_coefficients.items():
+            assert_close(model.trend_coefficients[term][column], coefficient)
         total += alone.log_likelihood
     assert_close(model.log_likelihood, total)
     assert np.all(together.mean[:, 2] == -2) and model.signal_variance[2] == 0

@@ -2,13 +2,11 @@
 
 import warnings
 
+import dense
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-
-import dense
-import emulant
 from samples import (
     POINTS,
     assert_close,
@@ -21,6 +19,8 @@ from samples import (
     spread,
     surface,
 )
+
+import emulant
 
 X, Y = noisy_runs(20)
 NOISES = ["auto", "constant", "varying", "joint"]

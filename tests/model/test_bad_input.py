@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from samples import POINTS, noisy_runs, plain_fit
 
 import emulant
 from emulant import Estimate, InputError, Summary, kernels, noise, optimizers, priors
-from samples import POINTS, noisy_runs, plain_fit
 
 X, Y = noisy_runs(8)
 FRAME = pd.DataFrame({"rate": X[:, 0], "staff": X[:, 1]})
@@ -161,7 +161,7 @@ def test_bad_questions(call, message):
 
 def test_a_log_scaled_input_must_be_positive():
     model = plain_fit(X, Y, space=[emulant.Real(1e-3, 1, log=True), (0, 1)])
-    with pytest.raises(InputError, match="'x1' is log-scaled.*row 1 has 0"):
+    with pytest.raises(InputError, match=r"'x1' is log-scaled.*row 1 has 0"):
         model.predict([[0.5, 0.5], [0, 0.5]])
 
 

@@ -2,13 +2,13 @@
 
 import itertools
 
+import dense
 import numpy as np
 import pytest
+from samples import assert_sound, exact_runs, noise_variance, noisy_runs, plain_fit, spread, surface
 
-import dense
 import emulant
 from emulant import noise, optimizers
-from samples import assert_sound, exact_runs, noise_variance, noisy_runs, plain_fit, spread, surface
 
 NOISES = {
     **{name: name for name in ("auto", "none", "constant", "varying", "empirical")},

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from samples import POINTS, assert_close, assert_sound, exact_runs, noisy_runs, plain_fit, spread
 
 import emulant
 from emulant.data.runs import Runs
-from samples import POINTS, assert_close, assert_sound, exact_runs, noisy_runs, plain_fit, spread
 
 seeded = functools.partial(settings, derandomize=True, deadline=None, database=None)
 

@@ -2,9 +2,6 @@
 
 import numpy as np
 import pytest
-
-import emulant
-from emulant import noise
 from samples import (
     POINTS,
     assert_close,
@@ -16,6 +13,9 @@ from samples import (
     spread,
     surface,
 )
+
+import emulant
+from emulant import noise
 
 
 def steady_runs(sites, replicates, seed):

@@ -2,13 +2,13 @@
 
 import warnings
 
+import dense
 import numpy as np
 import pytest
-
-import dense
-import emulant
-from emulant import Estimate, kernels, noise, optimizers
 from samples import POINTS, assert_close, exact_runs, noisy_runs, plain_fit, spread
+
+import emulant
+from emulant import Estimate, kernels, noise, optimizers, priors
 
 UNIT_X, UNIT_Y = noisy_runs(24)
 X, Y = UNIT_X * [100, 0.01], 50 * UNIT_Y
@@ -122,3 +122,23 @@ def test_the_summary_says_what_was_chosen_and_how_to_fix_it():
     assert f"kernel={model.kernel_name!r}" in text and f"noise={model.noise_name!r}" in text
     assert f"warp={bool(model.warp.any())}" in text
     assert "&lt;b&gt;" in model._repr_html_() and "<b>" not in model._repr_html_()
+
+
+@pytest.mark.parametrize("base", [priors.JointlyRobust, priors.Reference, priors.Flat])
+def test_a_subclass_of_a_built_in_prior_has_its_own_density_used(base):
+    class Narrow(base):
+        def log_density(self, lengthscales, noise_ratio):
+            return -1e5 * np.sum(np.log(lengthscales / 0.2) ** 2)
+
+    model = plain_fit(X, Y, prior=Narrow())
+    assert_close(model.lengthscales / np.ptp(X, axis=0), 0.2, 1e-3)
+
+
+@pytest.mark.parametrize(("base", "arguments"), [(noise.Varying, []), (noise.Known, [1.0])])
+def test_a_subclass_of_a_built_in_noise_model_has_its_own_variance_used(base, arguments):
+    class Rising(base):
+        def log_variance(self, X, theta, space):
+            return X[:, 0] / 25
+
+    model = plain_fit(X, Y, noise=Rising(*arguments))
+    assert_close(np.diff(np.log(model.predict([[0, 0], [100, 0]]).noise_variance)), 4)

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from samples import POINTS, assert_close, noisy_runs, plain_fit, spread
 
 import emulant
-from samples import POINTS, assert_close, noisy_runs, plain_fit, spread
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits and signals")
 
@@ -58,7 +58,8 @@ def test_the_scalar_path_agrees_with_the_vector_path():
         for kernel in dense.KERNELS:
             function = likelihood_function(X, y, kernel=kernel, warp=True)
             value, gradient = function(function.start + 0.2)
-            model = plain_fit(X, y, kernel=held(kernel, [0.3, 2, 0.5]), noise=emulant.noise.Known(1))
+            known = emulant.noise.Known(1)
+            model = plain_fit(X, y, kernel=held(kernel, [0.3, 2, 0.5]), noise=known)
             points = spread(13, 3, seed=1)
             parts = model.predict(points).variance, model.gradient(points).mean.ravel()
             parts += (emulant.criterion_values(model, points), gradient, [value])

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from samples import plain_fit
 
 import emulant
-from samples import plain_fit
 
 
 def folded_score(X, y, folds, fit):

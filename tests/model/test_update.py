@@ -1,11 +1,8 @@
 """Taking in more runs, with the parameters held or estimated again."""
 
+import dense
 import numpy as np
 import pytest
-
-import dense
-import emulant
-from emulant import noise
 from samples import (
     POINTS,
     SQUARE,
@@ -20,6 +17,9 @@ from samples import (
     spread,
     surface,
 )
+
+import emulant
+from emulant import noise
 
 X, Y = noisy_runs(30)
 

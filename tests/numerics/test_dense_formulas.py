@@ -1,11 +1,8 @@
 """The computation over sites equals the textbook's over all runs."""
 
+import dense
 import numpy as np
 import pytest
-from scipy import stats
-
-import dense
-import emulant
 from samples import (
     POINTS,
     SQUARE,
@@ -16,6 +13,9 @@ from samples import (
     noisy_runs,
     plain_fit,
 )
+from scipy import stats
+
+import emulant
 
 X, Y = noisy_runs()
 RUN_VARIANCES = np.random.default_rng(1).uniform(0.02, 0.5, len(Y))
@@ -78,6 +78,8 @@ def test_a_users_basis_is_the_trend():
 
     model = plain_fit(X, Y, kernel=held(), trend=basis)
     process = dense.twin(model, X, Y, basis)
+    assert list(model.trend_coefficients) == ["(constant)", "column 1", "column 2"]
+    assert_close(list(model.trend_coefficients.values()), process.coefficients)
     assert_close(model.log_likelihood, process.log_likelihood())
     assert_equals_process(model, process)
 
@@ -177,3 +179,13 @@ def test_scores_follow_their_definitions():
     assert_close(scores.rmse, np.sqrt(np.mean((test_y - p.mean) ** 2)))
     assert scores.coverage == np.mean((low <= test_y) & (test_y <= high))
     assert_close(scores.interval_length, np.mean(high - low))
+
+
+def test_trend_coefficients_are_in_the_users_units():
+    runs, y = X * [20, 0.2] - [10, 0.1], 1e3 + 50 * Y
+    options = {"kernel": held(lengthscales=[6, 0.1], signal=None), "trend": "quadratic"}
+    model = plain_fit(runs, y, space={"a": (-10, 10), "b": (-0.1, 0.1)}, **options)
+    assert list(model.trend_coefficients) == ["(constant)", "a", "b", "a*a", "a*b", "b*b"]
+    expected = dense.twin(model, runs, y, "quadratic").coefficients
+    np.testing.assert_allclose(list(model.trend_coefficients.values()), expected, rtol=1e-8)
+    assert plain_fit(X, Y, trend="zero").trend_coefficients == {}

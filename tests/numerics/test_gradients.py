@@ -1,13 +1,13 @@
 """Analytic derivatives against finite differences."""
 
+import dense
 import numpy as np
 import pytest
+from samples import POINTS, assert_close, exact_runs, held, noise_variance, noisy_runs, plain_fit
 
-import dense
 import emulant
 from emulant import Estimate, noise, priors
 from emulant.model.fitting import likelihood_function
-from samples import POINTS, assert_close, exact_runs, held, noise_variance, noisy_runs, plain_fit
 
 X, Y = noisy_runs()
 PRIORS = {

@@ -2,11 +2,11 @@
 
 import json
 
+import dense
 import numpy as np
 import pytest
 from scipy import optimize
 
-import dense
 from emulant import _core, optimizers
 
 

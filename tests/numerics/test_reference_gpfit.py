@@ -1,11 +1,11 @@
 """The figures of R's GPfit, and its remedies for crowded designs."""
 
+import dense
 import numpy as np
 import pytest
-
-import dense
-from emulant.noise import NoNoise
 from samples import assert_close, held, plain_fit
+
+from emulant.noise import NoNoise
 
 AS_GPFIT = {"noise": NoNoise(log_condition=20), "prior": "flat", "likelihood": "plain"}
 

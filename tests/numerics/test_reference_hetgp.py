@@ -2,13 +2,13 @@
 
 from types import SimpleNamespace
 
+import dense
 import numpy as np
 import pytest
+from samples import SQUARE, assert_close, held, plain_fit
 
-import dense
 import emulant
 from emulant import criteria
-from samples import SQUARE, assert_close, held, plain_fit
 
 
 @pytest.fixture(params=["gaussian", "matern32", "matern52"])
@@ -30,7 +30,7 @@ def test_constant_trend(case):
     assert_close(model.sites, case.sites, 0)
     assert_close(model.signal_variance, expected["signal_variance"])
     assert_close(model.log_likelihood, expected["log_likelihood"][0][0])
-    assert_close(model.predict([1e3, 1e3]).mean, expected["trend"])
+    assert_close(model.trend_coefficients["(constant)"], expected["trend"])
     assert_close(model.predict(case.X_new).mean, expected["mean"])
     assert_close(model.predict(case.X_new).latent_variance, expected["latent_variance"])
     assert_close(model.imspe(), expected["imspe"], 1e-6)

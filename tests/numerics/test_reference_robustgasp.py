@@ -1,12 +1,12 @@
 """The figures of R's RobustGaSP."""
 
+import dense
 import numpy as np
 import pytest
+from samples import assert_close, held, plain_fit
 
-import dense
 import emulant
 from emulant.priors import JointlyRobust, Reference
-from samples import assert_close, held, plain_fit
 
 PRIORS = {
     "jointly_robust": JointlyRobust(),
@@ -39,7 +39,7 @@ def test_sine_wave(reference):
     wave = reference["robustgasp"]["sine_wave"]
     model = plain_fit(wave["X"], wave["y"], noise="none")
     assert model.lengthscales[0] == pytest.approx(0.0407254, abs=1e-7)
-    assert model.predict([1e3]).mean[0] == pytest.approx(0.140233, abs=1e-6)
+    assert model.trend_coefficients["(constant)"] == pytest.approx(0.140233, abs=1e-6)
     assert model.signal_variance == pytest.approx(2.60334, abs=1e-5)
     assert_predicts(model, wave["X_new"], wave, 1e-5)
 

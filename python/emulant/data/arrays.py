@@ -10,13 +10,15 @@ from emulant.errors import InputError
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
 Names: TypeAlias = tuple[str, ...]
 
 
 def is_number(value: object) -> bool:
     """Whether `value` is one finite real number; booleans are not."""
-    numeric = isinstance(value, int | float | np.integer | np.floating)
-    return numeric and not isinstance(value, bool) and abs(value) < 1.79e308  # type: ignore[arg-type, operator]
+    if isinstance(value, np.integer | np.floating):
+        return bool(np.isfinite(value))
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1.79e308
 
 
 def whole_number(value: Any, what: str, least: int, most: float = np.inf) -> int:
@@ -121,7 +123,7 @@ def _stack(columns: dict[str, Any], names: Sequence[str], what: str) -> Array:
 
 def _numbers(values: Any, what: str) -> Array:
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError as error:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emulant.data.arrays import Array, Indices
+from emulant.data.arrays import Array, Indices, Mask
 from emulant.data.runs import Runs
 from emulant.data.space import Space
 
@@ -35,7 +35,7 @@ class Coding:
         return self.space.on_scale(np.array([self.space.low, self.space.high]))
 
     @cached_property
-    def varies(self) -> Array:
+    def varies(self) -> Mask:
         """Whether each input does."""
         low, high = self._ends
         return np.asarray(high - low > ROUNDING * np.maximum(abs(low), abs(high)))
@@ -64,7 +64,7 @@ class Coding:
     def code(self, X: Array) -> Array:
         """Points for the core."""
         with np.errstate(over="ignore"):
-            coded = (self.space.on_scale(X) - self._ends[0])[:, self.inputs] / self.widths
+            coded: Array = (self.space.on_scale(X) - self._ends[0])[:, self.inputs] / self.widths
         return np.clip(coded, -FARTHEST, FARTHEST, out=coded)
 
     def on_scale(self, coded: Array) -> Array:
@@ -104,5 +104,5 @@ class Coding:
         return self.code(runs.sites), runs.counts, means, squares
 
 
-def _at_least_one(chosen: Array) -> Indices:
+def _at_least_one(chosen: Mask) -> Indices:
     return np.flatnonzero(chosen) if chosen.any() else np.zeros(1, np.intp)

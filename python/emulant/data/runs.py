@@ -67,7 +67,7 @@ class Runs:
 
     def take(self, rows: Indices) -> "Runs":
         """These sites, in this order."""
-        return Runs(*(each if each is None else each[rows] for each in vars(self).values()))
+        return Runs(**{name: each[rows] for name, each in vars(self).items() if each is not None})
 
     def lost_log_density(self) -> float:
         """What the likelihood loses when a site's known variances become their harmonic mean."""
@@ -78,8 +78,8 @@ class Runs:
 
     def joined(self, more: "Runs") -> "Runs":
         """Both, one after the other and not yet merged."""
-        pairs = zip(vars(self).values(), vars(more).values(), strict=True)
-        return Runs(*(a if a is None else np.concatenate([a, b]) for a, b in pairs))
+        ours = {name: each for name, each in vars(self).items() if each is not None}
+        return Runs(**{name: np.concatenate([ours[name], vars(more)[name]]) for name in ours})
 
     def merged(self, space: Space) -> "Runs":
         """With one row for each distinct site, in arrays that are no longer the user's."""
@@ -95,23 +95,26 @@ class Runs:
             return self.take(first)
         group = (np.cumsum(is_first) - 1)[first]
         weights = self.counts if self.precisions is None else self.precisions
-        totals = np.bincount(group, weights)
+
+        def total(values: Array) -> Array:
+            return np.asarray(np.bincount(group, values), float)
 
         def summed(columns: Array) -> Array:
-            return np.column_stack([np.bincount(group, weights * each) for each in columns.T])
+            return np.column_stack([total(weights * each) for each in columns.T])
+
+        counts, totals = total(self.counts), total(weights)
 
         # Measured from each site's first run, so that identical replicates give exactly 0.
         offsets = self.means - self.means[first]
         shifts = summed(offsets) / totals[:, None]
         squares = summed((offsets - shifts[group]) ** 2 + self.squares / self.counts[:, None])
-        counts = np.bincount(group, self.counts)
         return Runs(
             self.sites[is_first],
-            counts.astype(float),
+            counts,
             self.means[is_first] + shifts,
             squares * (counts / totals)[:, None],
-            None if self.precisions is None else totals.astype(float),
-            None if self.log_precisions is None else np.bincount(group, self.log_precisions) + 0.0,
+            None if self.precisions is None else totals,
+            None if self.log_precisions is None else total(self.log_precisions),
         )
 
 

@@ -4,13 +4,15 @@ import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from emulant.data.arrays import Array, Names, as_points, is_number
+from emulant.data.arrays import Array, Mask, Names, as_points, is_number
 from emulant.errors import InputError
+
+_SAMPLE_POINTS = 2048
 
 
 def _check_range(low: Any, high: Any) -> None:
@@ -123,7 +125,7 @@ class Space:
     def to_unit(self, X: Array) -> Array:
         """Rows in the unit cube; a fixed input maps to 0."""
         low, high = self.on_scale(np.array([self.low, self.high]))
-        return (self.on_scale(X) - low) / np.where(high > low, high - low, math.inf)
+        return np.asarray((self.on_scale(X) - low) / np.where(high > low, high - low, math.inf))
 
     def from_unit(self, U: Array) -> Array:
         """The inverse of `to_unit`, with integer inputs rounded."""
@@ -155,11 +157,23 @@ class Space:
         values = dict(zip(self.names, np.asarray(x, float).tolist(), strict=True))
         return values | {n: int(values[n]) for n in self._whole_names if values[n].is_integer()}
 
-    def allows(self, X: Array) -> NDArray[np.bool_]:
+    def allows(self, X: Array) -> Mask:
         """Which rows the feasibility function accepts."""
         if self.feasible is None:
             return np.ones(len(X), bool)
         return np.array([bool(self.feasible(self.row(x))) for x in X], bool)
+
+    @cached_property
+    def feasible_sample(self) -> Array:
+        """Quasi-random points that the feasibility function accepts, to average over."""
+        from scipy.stats import qmc
+
+        sequence = qmc.Sobol(len(self.names), rng=0)
+        found: list[Array] = []
+        while sum(map(len, found)) < _SAMPLE_POINTS // 4 and len(found) < 32:
+            points = self.from_unit(sequence.random(_SAMPLE_POINTS))
+            found.append(points[self.allows(points)])
+        return np.concatenate(found)
 
     def finite_sites(self, most: int) -> Array | None:
         """Every feasible site, for a candidate set or a grid of at most `most` points."""

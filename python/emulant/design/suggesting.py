@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from emulant.data.arrays import Array, Indices, is_number, whole_number
+from emulant.data.arrays import Array, Indices, Mask, is_number, whole_number
 from emulant.design.criterion import core_criterion
 from emulant.design.horizon import Target, rule_for
 from emulant.errors import InputError
@@ -50,7 +49,7 @@ class Path:
     """The runs that the lookahead foresaw, of which only the first is suggested."""
 
     X: Array
-    is_replicate: NDArray[np.bool_]
+    is_replicate: Mask
     value: Array
 
 
@@ -59,7 +58,7 @@ class Suggestion:
     """The next runs, a row each."""
 
     X: Array
-    is_replicate: NDArray[np.bool_]
+    is_replicate: Mask
     """Whether the row repeats a site, a pending run or an earlier row."""
     value: Array
     """The criterion's value; for IMSPE and ICU, what remains after the run."""

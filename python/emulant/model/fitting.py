@@ -86,7 +86,8 @@ def likelihood_function(
     X: Any, y: Any = None, *, threads: int | None = None, space: Any = None, **choices: Any
 ) -> LikelihoodFunction:
     """For checks and benchmarks. `choices` are as for `fit`, with nothing left to `auto`."""
-    options = Options(**{"kernel": "matern52", "noise": "constant", "warp": False} | choices)
+    usual: dict[str, Any] = {"kernel": "matern52", "noise": "constant", "warp": False}
+    options = Options(**usual | choices)
     runs, labels = first_runs(X, y, space, None, None)
     runs = with_variances(runs, options.noise.run_variances(len(runs.counts)))
     problem = pose(runs, labels, options, threads, None)[2]

@@ -10,6 +10,7 @@ from emulant.data.arrays import Array, Indices, Names
 from emulant.data.space import Space
 from emulant.interfaces import Kernel
 from emulant.model.state import State
+from emulant.model.trend import CONSTANT
 
 
 class Properties:
@@ -126,6 +127,16 @@ class Properties:
         return state.shaped(
             state.coding.for_all_outputs(state.core.scales()[0] * state.coding.units**2)
         )
+
+    @property
+    def trend_coefficients(self) -> dict[str, Any]:
+        """By term. In a polynomial, each input is measured from the middle of its range."""
+        state, coding = self._state, self._state.coding
+        named = state.trend.named(coding.for_all_outputs(state.core.trend() * coding.units), coding)
+        return {
+            term: state.shaped(row + coding.offsets * (term == CONSTANT))
+            for term, row in named.items()
+        }
 
     @property
     def nugget(self) -> float:

@@ -17,7 +17,6 @@ from emulant.model.resources import require_memory
 from emulant.model.state import State
 
 _LISTED_SITES = 2000  # a smaller grid is searched whole
-_REFERENCE_POINTS = 2048
 
 
 @dataclass(frozen=True)
@@ -134,15 +133,6 @@ class Region:
 
     def _reference(self) -> Array | None:
         """What to average over, where that is not the whole box."""
-        space = self.space
-        if space.candidates is None and space.feasible is None:
+        if self.space.candidates is None and self.space.feasible is None:
             return None
-        if self.listed is not None:
-            return self.listed
-        from scipy.stats import qmc
-
-        sequence, found = qmc.Sobol(len(space.names), rng=0), []
-        while sum(map(len, found)) < _REFERENCE_POINTS // 4 and len(found) < 32:
-            points = space.from_unit(sequence.random(_REFERENCE_POINTS))
-            found.append(points[space.allows(points)])
-        return np.concatenate(found)
+        return self.space.feasible_sample if self.listed is None else self.listed

@@ -41,9 +41,13 @@ def require_memory(doubles: float, what: str, remedy: str) -> None:
     needed = 8.0 * doubles
     if needed > _ALWAYS_FITS and needed > (available := _available_bytes()):
         raise InputError(
-            f"{what} needs about {needed / 1e9:.3g} GB of memory, but {available / 1e9:.3g} GB "
+            f"{what} needs about {_gigabytes(needed)} of memory, but {_gigabytes(available)} "
             f"is available. {remedy}"
         )
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.0f} GB" if size > 1e11 else f"{size / 1e9:.3g} GB"
 
 
 def _available_bytes() -> float:

@@ -11,6 +11,7 @@ from emulant.data.arrays import Array, as_matrix
 from emulant.data.coding import Coding
 from emulant.errors import InputError, unknown_name
 
+CONSTANT = "(constant)"
 _DEGREES = {"constant": 0, "zero": -1, "linear": 1, "quadratic": 2}
 
 
@@ -41,6 +42,14 @@ class Monomials:
         products = [np.prod(coded[:, term] - 0.5, axis=1) for term in self.terms]
         return np.array(products).reshape(len(products), len(coded)).T
 
+    def named(self, coefficients: Array, coding: Coding) -> dict[str, Array]:
+        """The rows of `coefficients` by term, for inputs in their own units."""
+        names = [coding.space.names[position] for position in coding.inputs]
+        return {
+            "*".join(names[i] for i in term) or CONSTANT: row / np.prod(coding.widths[term])
+            for term, row in zip(self.terms, coefficients, strict=True)
+        }
+
 
 @dataclass(frozen=True)
 class Basis:
@@ -59,6 +68,12 @@ class Basis:
             raise InputError("The trend function gives fewer columns than it did in the fit.")
         standardised = (values[:, self.kept] - self.centres) / self.spreads
         return np.column_stack([np.ones(len(coded)), standardised])
+
+    def named(self, coefficients: Array, coding: Coding) -> dict[str, Array]:
+        """The rows of `coefficients` for the function's own columns."""
+        slopes = coefficients[1:] / np.reshape(self.spreads, (-1, 1))
+        by_column = {f"column {j}": row for j, row in zip(self.kept, slopes, strict=True)}
+        return {CONSTANT: coefficients[0] - np.dot(self.centres, slopes), **by_column}
 
 
 def trend_for(trend: Any, coding: Coding, sites: Array, runs: float) -> Monomials | Basis:

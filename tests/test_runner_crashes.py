@@ -3,6 +3,7 @@
 import contextlib
 import json
 import multiprocessing
+import os
 import random
 import resource
 import signal
@@ -83,6 +84,7 @@ def test_a_full_disk_stops_cleanly_and_names_the_run_that_it_could_not_record(tm
     starved = emulant(
         "run",
         experiment,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},  # or the limit truncates cached modules
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
     )
     assert starved.returncode == 2 and "Traceback" not in starved.stderr
@@ -113,7 +115,8 @@ def test_a_running_study_can_be_read_but_not_written_and_leaves_no_process(
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        wait_until(lambda: len(pids_in(tmp_path)) == 2 * workers)
+        wait_until(lambda: len(pids_in(tmp_path)) == 2 * workers or process.poll() is not None)
+        assert process.returncode is None, process.stderr.read()
         family = [child.pid for child in psutil.Process(process.pid).children(recursive=True)]
         status = json.loads(call(capfd, "status", directory, "--json")[1])
         assert (status["running"], len(status["pending"])) == (True, workers)

@@ -44,6 +44,7 @@ MISTAKES = [
     (SOUND + '[[strategies]]\nname = "a"', "test: A comparison needs a test set"),
     (SOUND + "[[strategies]]\nsearch.horizn = 1", "strategies[1].search.horizn: Unknown key"),
     (SOUND + "title = untitled", "line 3"),
+    (SOUND + "seed =\xa01", "no-break spaces"),
     ('simulator = "branin"', "stop: Say when to stop"),
     ('simulator = "brannin"', "simulator: Unknown simulator 'brannin'. Did you mean 'branin'"),
     (f"stop.runs = 5{PLANE}", "simulator: Give name, function or command"),

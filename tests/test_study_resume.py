@@ -7,6 +7,7 @@ from test_runner_support import SQUARE, noisy_bowl, rows
 import emulant
 from emulant import EmulantWarning, InputError, Space, Study, Target
 from emulant.study import modelling
+from emulant.study.storage.directory import Directory, State
 
 
 @pytest.mark.parametrize(
@@ -114,6 +115,20 @@ def test_a_second_writer_is_refused_until_the_first_closes(tmp_path):
     first.close()
     reader.tell(two, 2.0)
     assert reader.y.tolist() == [1.0, 2.0]
+
+
+def test_a_writer_waits_for_as_long_as_those_ahead_of_it_get_on(tmp_path, monkeypatch):
+    Study(SQUARE, directory=tmp_path).close()
+    acquire, ahead = Directory._acquire, [1, 2, 3]
+
+    def busy(directory, patience):
+        if not ahead:
+            return acquire(directory, patience)
+        directory.write_state(State(records=ahead.pop(0)))
+        raise TimeoutError
+
+    monkeypatch.setattr(Directory, "_acquire", busy)
+    assert len(Study.open(tmp_path).ask()) == 1
 
 
 def test_a_writer_that_lost_its_lock_overwrites_nothing(tmp_path):

@@ -75,6 +75,8 @@ def _parsed(text: str) -> dict[str, Any]:
         hint = 'Text needs straight "quotes", and true and false are in lower case.'
         if "\\" in text:
             hint += " Write paths with forward slashes."
+        if "\N{NO-BREAK SPACE}" in text:
+            hint = "The file has no-break spaces, as pasted text may; retype them as plain ones."
         raise InputError(f"This is not valid TOML: {error}. {hint}") from None
 
 

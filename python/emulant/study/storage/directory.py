@@ -127,7 +127,7 @@ class Directory:
         """Become the one writer."""
         patience = min(_patience.get(), 0.3) if self.is_being_driven() else _patience.get()
         try:
-            self._lock, self._owner = self._acquire(patience), os.getpid()
+            self._lock, self._owner = self._await_turn(patience), os.getpid()
         except TimeoutError:
             writer = self.read_state().writer or "a command, or a Study that awaits its close()"
             raise InputError(
@@ -178,6 +178,17 @@ class Directory:
     def write_json(self, name: str, content: object) -> None:
         """Replace one of the directory's JSON files."""
         write_atomically(self.path / name, json.dumps(content, indent=2).encode() + b"\n")
+
+    def _await_turn(self, patience: float) -> Any:
+        """The patience is for each writer ahead: a long queue that moves is no fault."""
+        while True:
+            records = self.read_state().records
+            try:
+                return self._acquire(patience)
+            except TimeoutError:
+                state = self.read_state()
+                if state.writer or state.records == records:
+                    raise
 
     def _acquire(self, patience: float) -> Any:
         import filelock

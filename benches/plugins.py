@@ -16,7 +16,7 @@ from benches import timing
 from emulant.interfaces import Array
 
 SITES, INPUTS = 300, (2, 5, 8)
-# Both searches stop on the log posterior, which is flat near its mode: lengthscales agree less well.
+# Searches stop on the log posterior, which is flat near its mode: lengthscales agree less well.
 AGREEMENT = {"Log posterior": 1e-3, "Mean, in sd of y": 1e-3, "Lengthscales, relative": 1e-2}
 IMPORT_SECONDS = 0.15
 _IMPORT = """

@@ -82,7 +82,7 @@ def test_a_missing_value_is_located(model, library, cell):
 
 def test_text_is_refused_with_its_column(library):
     frame = library.DataFrame({"rate": [1, 2, 3], "mode": ["slow", "fast", "slow"]})
-    with pytest.raises(emulant.InputError, match="'mode'.*'slow'"):
+    with pytest.raises(emulant.InputError, match=r"'mode'.*'slow'"):
         emulant.fit(frame, [1, 2, 3])
 
 

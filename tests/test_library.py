@@ -89,7 +89,8 @@ COUNT_THREADS = """
 import numpy as np, psutil, scipy.special, emulant
 X = np.random.default_rng(0).random((80, 2))
 before = psutil.Process().num_threads()
-emulant.fit(X, np.sin(6 * X).sum(1), kernel="matern52", noise="none", threads={}).predict(X.repeat(50, 0))
+model = emulant.fit(X, np.sin(6 * X).sum(1), kernel="matern52", noise="none", threads={})
+model.predict(X.repeat(50, 0))
 print(psutil.Process().num_threads() - before)
 """
 

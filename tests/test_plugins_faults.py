@@ -202,3 +202,8 @@ def test_points_that_a_criterion_rules_out_are_not_suggested():
         return np.where(X[:, 0] < 0.8, X[:, 0], -np.inf)
 
     assert 0.7 < use(Doubt, "score", left_only).X[0, 0] < 0.8
+
+
+def test_a_criterion_that_rules_out_every_point_gets_no_run():
+    with pytest.raises(emulant.ExhaustedError, match="rules out"):
+        use(Doubt, "score", filled("score", -np.inf, 0))

@@ -154,14 +154,11 @@ def entries() -> list[Entry]:
 
 
 def failures() -> dict[str, str]:
-    """Why each installed plugin that was skipped failed to load."""
-    return dict(_REGISTRY.loaded().failures)
-
-
-def clashes() -> list[str]:
-    """The error that each name claimed twice would give."""
+    """By package: why an installed plugin failed to load, or a name that it claims with another."""
     known = entries()
-    return list(dict.fromkeys(filter(None, (_clash(known, x.kind, x.name) for x in known))))
+    clashes = {x.package: why for x in known if (why := _clash(known, x.kind, x.name))}
+    clashes.pop("emulant", None)  # the built-in parts came first
+    return clashes | _REGISTRY.failures
 
 
 def find(kind: str, name: str) -> Entry:
@@ -173,8 +170,8 @@ def find(kind: str, name: str) -> Entry:
         if entry.name == name:
             return entry
     error = unknown_name(kind, name, (entry.name for entry in known))
-    skipped = "".join(f" The plugin {p} failed to load ({why})." for p, why in failures().items())
-    raise InputError(f"{error}{skipped}")
+    skipped = (f" The plugin {p} failed to load ({why})." for p, why in _REGISTRY.failures.items())
+    raise InputError(f"{error}{''.join(skipped)}")
 
 
 def entry_of(kind: str, part: object) -> Entry | None:

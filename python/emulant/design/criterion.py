@@ -13,14 +13,7 @@ from emulant.model.adapters import Adapter
 from emulant.model.building import believing
 from emulant.model.region import Region
 
-_RULED_OUT = -1e100  # finite, so that differences of scores stay defined
-
-
-def require_model(model: Any) -> Model:
-    """Refuse anything else."""
-    if not isinstance(model, Model):
-        raise InputError(f"A model from emulant.fit or emulant.load is needed, not {model!r:.60}.")
-    return model
+RULED_OUT = -1e100  # finite, so that differences of scores stay defined
 
 
 def core_criterion(model: Model, criterion: Any, region: Region) -> Any:
@@ -47,4 +40,4 @@ class _CriterionAdapter(Adapter):
             state = believing(self.model._state, self.region.decode(planned))
             self.believed = (planned.ravel(), Model(state))
         scores = self.part.score(self.believed[1], self.model._state.coding.decode(coded))
-        return np.maximum(self.checked("score", scores, (len(coded),), True), _RULED_OUT)
+        return np.maximum(self.checked("score", scores, (len(coded),), True), RULED_OUT)

@@ -26,7 +26,7 @@ def small_fit(space: Space, outputs: int = 1, is_noisy: bool = True, **options: 
     y += is_noisy * (0.05 + 0.1 * U[:, :1]) * rng.standard_normal(y.shape)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EmulantWarning)  # the part need not suit these data
-        usual = {"kernel": "matern52", "noise": "constant", "warp": False}
+        usual: dict[str, Any] = {"kernel": "matern52", "noise": "constant", "warp": False}
         return fit(X, y, space=space, **usual | options)
 
 

@@ -19,7 +19,7 @@ def check_noise_model(noise: Any, space: Any = None) -> None:
     """Check values at the start and on the bounds, the Jacobian, and the saved form."""
     subject = Subject("noise", noise, space)
     coding, X = Coding(subject.space, np.zeros(1), np.ones(1)), subject.points(12)
-    runs = Runs(X, np.ones(len(X)), np.zeros((len(X), 1)), np.zeros((len(X), 1)))
+    runs = Runs.single(X, np.zeros((len(X), 1)))
     if not isinstance(subject.part, Auto) and subject.part.native(coding, runs, "fit") is None:
         _check_formula(subject, X)
     check_in_a_fit(subject, is_noisy=not isinstance(subject.part, NoNoise))

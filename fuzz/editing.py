@@ -22,7 +22,7 @@ def number(old: float, choose: FuzzedDataProvider) -> float:
 
 
 def edit(document: Any, choose: FuzzedDataProvider, donors: list[tuple[Any, Any]]) -> None:
-    """Change, drop or repeat one value somewhere in `document`, or put a like one of `donors` there."""
+    """Change, drop or repeat one value in `document`, or take that of its key from `donors`."""
     places = list(places_in(document))
     if not places:
         return

@@ -29,6 +29,7 @@ def fuzz(read: Callable[[bytes], None], seeds: Sequence[bytes]) -> None:
         for number, seed in enumerate(seeds):
             Path(corpus, f"seed{number}").write_bytes(seed)
         replaying = any(Path(argument).is_file() for argument in sys.argv[1:])
-        defaults = ["-timeout=20", "-max_total_time=60", *([] if replaying else [corpus])]
+        defaults = ["-timeout=20", "-max_total_time=60", "-len_control=0"]
+        defaults += [] if replaying else [corpus]
         atheris.Setup([sys.argv[0], *defaults, *sys.argv[1:]], attempt)
         atheris.Fuzz()

@@ -2,16 +2,21 @@
 
 import csv
 import io
+import re
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import typer
 
 import emulant
 from emulant import cli
+from emulant.cli.application import build
 from emulant.cli.parts import part
 from emulant.data.tables import format_csv
 
+DOCS = Path(__file__).parents[1] / "docs"
 QUICK = "--kernel matern52 --noise constant --warp false"
 
 
@@ -89,9 +94,37 @@ def test_a_headerless_test_table_has_the_layout_of_the_training_table(run):
 def test_several_responses_are_fitted_and_predicted_by_name(run):
     write("two.csv", ["rate", "staff", "y1", "y2", "other"], X, Y, 10 - 2 * Y, Y**2)
     fitted = run(f"fit two.csv -r y* --inputs rate,staff {QUICK} -o new.emulant --test two.csv")
-    assert "rmse" in fitted.out
+    y1, y2 = (line.split()[1:] for line in fitted.out.splitlines()[-2:])
+    assert float(y2[0]) == pytest.approx(2 * float(y1[0]), rel=1e-3) and y1[1] == y2[1]
     result = run("predict new.emulant held.csv")
     np.testing.assert_allclose(column(result, "y2_mean"), 10 - 2 * column(result, "y1_mean"))
+
+
+def test_the_advice_of_auto_can_be_typed_back(run):
+    flags = " ".join(re.findall(r"--(?:kernel|noise|warp) \w+", run("fit runs.csv -r wait").out))
+    assert flags.count("--") == 3
+    assert "auto" not in run(f"fit runs.csv -r wait {flags}").out
+
+
+def test_a_student_t_process_takes_its_degrees_of_freedom(run):
+    run(f"fit runs.csv -r wait {QUICK} --process student_t --degrees-of-freedom 5 -o new.emulant")
+    assert emulant.load("new.emulant").degrees_of_freedom == pytest.approx(5)
+
+
+def test_a_column_of_known_variances_is_the_noise_and_no_input(run):
+    variances = X[:, 0] ** 2 / 100
+    write("known.csv", ["rate", "Var", "staff", "wait"], X[:, 0], variances, X[:, 1], Y)
+    run("fit known.csv -r wait --variance var --kernel matern52 --test held.csv -o new.emulant")
+    fitted = emulant.load("new.emulant")
+    assert fitted.input_names == ("rate", "staff")
+    np.testing.assert_allclose(fitted.noise_variances, variances[::3], rtol=1e-6)
+
+
+def test_the_manual_lists_every_flag():
+    manual = "".join(path.read_text() for path in DOCS.glob("*.md"))
+    commands = typer.main.get_command(build()).commands
+    flags = {flag for each in commands.values() for p in each.params for flag in p.opts}
+    assert [flag for flag in flags if flag.startswith("--") and flag not in manual] == []
 
 
 def test_part_options_and_ranges_reach_the_model(run):
@@ -200,6 +233,8 @@ def test_version_and_help(run):
         ("fit runs.csv -r wait -o same --report same", "own file"),
         ("fit runs.csv -r wait --respons x", "--response"),
         ("fit - -r wait --test -", "only once"),
+        ("fit runs.csv -r wait --variance staff --noise none", "--variance"),
+        ("predict m.emulant held.csv --threshold nan", "--threshold"),
         ("fti", "No such command"),
         ("predict runs.csv held.csv", "runs.csv"),
         ("predict m.emulant m.emulant", "m.emulant"),

@@ -127,6 +127,7 @@ def test_a_flipped_bit_is_refused_or_changes_nothing(load):
         ("cold_runs", float("nan")),
         ("labels.inputs", ["rate"]),
         ("labels.outputs", [3]),
+        ("box.rate.log", 0.5),
         ("trend.terms", [[5]]),
         ("choice.warp", True),
         ("core.process.scales.lengthscales", [1.0]),

@@ -47,7 +47,23 @@ def test_one_input_shows_the_prediction_its_bands_and_the_runs(models):
     for band, latent in zip(axes.collections, (True, False), strict=False):
         top = band.get_paths()[0].vertices[:, 1].max()
         assert top == pytest.approx(expected.interval(0.8, latent=latent)[1].max())
+    assert np.array_equal(axes.collections[2].get_offsets(), np.column_stack([model.X, model.y]))
     assert axes.get_xlabel() == f"{AWKWARD} ($/h)"
+
+
+def test_summarised_replicates_show_their_spread():
+    summary = emulant.Summary([0, 1, 2, 3], [1, 2, 4, 3], 5, [0.04] * 4)
+    (axes,) = plot.fit(emulant.fit(summary, kernel="matern52", noise="constant")).axes
+    np.testing.assert_allclose(axes.collections[-1].get_segments()[2], [[2, 3.8], [2, 4.2]])
+
+
+def test_a_switch_is_drawn_and_held_only_at_its_values():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.random(24), np.arange(24) % 2])
+    model = emulant.fit(X, X[:, 0] + 5 * X[:, 1], kernel="matern52", noise="none", warp=False)
+    along_real, along_switch = (axes.lines[-1] for axes in plot.slices(model).axes)
+    assert list(along_switch.get_xdata()) == [0, 1]
+    np.testing.assert_allclose(along_real.get_ydata(), along_real.get_xdata(), atol=0.01)
 
 
 def test_slices_hold_the_other_inputs_where_asked(models):
@@ -57,7 +73,7 @@ def test_slices_hold_the_other_inputs_where_asked(models):
     np.testing.assert_allclose(mean, models[4].predict(X).mean)
 
 
-def test_maps_choose_the_most_relevant_inputs(models):
+def test_maps_choose_the_inputs_that_matter_most(models):
     axes = plot.maps(models[4]).axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("in0 ($/h)", f"{AWKWARD} ($/h)")
 

@@ -73,6 +73,15 @@ def test_a_contour_s_share_of_the_space_is_stated(page, bowl):
     assert "contour" in result.sections and "optimum" not in result.sections
 
 
+def test_fixed_inputs_are_not_called_inert_and_infeasible_parts_do_not_count(page):
+    space = emulant.Space({"a": (0, 1), "b": (0, 1), "c": 3}, feasible=lambda x: x["a"] < 0.5)
+    X = np.random.default_rng(0).random((20, 3)) * [0.5, 1, 0] + [0, 0, 3]
+    model = emulant.fit(X, X[:, 0], space=space, kernel="matern52", noise="none", warp=False)
+    findings = page(model, criterion={"name": "mee", "threshold": 0.4}).findings
+    assert stated(r"about (\d+)% of the feasible", findings) == pytest.approx([20], abs=3)
+    assert "nothing depends on b." in findings and "1 more held fixed" in findings
+
+
 def test_narrow_intervals_are_called_so(page):
     rng = np.random.default_rng(0)
     x = np.linspace(0, 1, 60)

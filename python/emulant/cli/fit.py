@@ -52,7 +52,11 @@ def fit(
         raise InputError("--out and --report need the name of a file, not '-'.")
     refuse_overwrite([out, report], [file, test])
     table = read_table(file, table_options)
-    runs = columns.training_runs(table)
+    runs, variances = columns.training_runs(table)
+    if variances is not None:
+        if model_options.get("noise") not in (None, {"name": "known"}):
+            raise InputError("--variance gives the noise, so leave out --noise and its options.")
+        model_options["noise"] = emulant.noise.Known(variances)
     held = columns.test_runs(read_table(test, table_options), table, runs) if test else None
     space = _space(table, runs, ranges, unit)
     with FitProgress() as progress:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from emulant.cli.flags import flag_group, panel
+from emulant.data.arrays import Array
 from emulant.data.tables import Table
 from emulant.data.tables.selection import Runs, other_inputs, select, take_runs, take_wide_runs
 from emulant.data.tables.table import listed
@@ -30,9 +31,22 @@ class Columns:
         list[str] | None,
         _columns("In a wide table, the columns that each hold a replicate.", metavar="COLUMNS"),
     ] = None
+    variance: Annotated[
+        str | None, _columns("Each run's known noise variance.", metavar="COLUMN")
+    ] = None
 
-    def training_runs(self, table: Table) -> Runs:
-        """The runs to fit."""
+    def training_runs(self, table: Table) -> tuple[Runs, Array | None]:
+        """The runs to fit, and their variances if these are given."""
+        if self.variance is None:
+            return self._runs(table, []), None
+        given = select(table, [self.variance])
+        if len(given) > 1 or self.replicates:
+            raise InputError("--variance takes one column, of a table with one run on each row.")
+        # Read as one more result, so that --drop-missing leaves out the same rows of each.
+        runs = self._runs(table, given)
+        return Runs(runs.X, runs.y[:, :-1], runs.input_names, runs.output_names[:-1]), runs.y[:, -1]
+
+    def _runs(self, table: Table, further: list[int]) -> Runs:
         if not (self.response or self.replicates):
             raise InputError(
                 f"Say which column of {table.source} is the result, as in --response "
@@ -41,6 +55,7 @@ class Columns:
         results = select(table, self.replicates or self.response or ())
         ignored = select(table, self.ignore or ())
         results = [position for position in results if position not in ignored] or results
+        results += further
         if self.inputs:
             inputs = [each for each in select(table, self.inputs) if each not in ignored]
         else:

@@ -163,7 +163,7 @@ class _Reader:
     def state(self, threads: int | None) -> State:
         header, labels = self.header, self._labels()
         d, k = len(labels.inputs), len(labels.outputs)
-        runs, box = self._runs(d, k), Space.from_description(header["box"])
+        runs, box = self._runs(d, k), _space(header["box"])
         order = self._array("order", -1)
         coding = Coding(box, self._array("offsets", k), self._array("scales", k))
         allowance, cold_runs = float(header["allowance"]), float(header["cold_runs"])
@@ -207,7 +207,8 @@ class _Reader:
             raise ValueError("its counts are not numbers of runs")
         if squares.min() < 0 or (precisions is not None and precisions.min() <= 0):
             raise ValueError("a variance is negative")
-        return Runs(self._array("sites", n, d), counts, means, squares, precisions)
+        logs = None if precisions is None else self._array("log_precisions", n)
+        return Runs(self._array("sites", n, d), counts, means, squares, precisions, logs)
 
     def _has(self, name: str) -> bool:
         return name in self.header["arrays"]
@@ -232,7 +233,7 @@ class _Reader:
             candidates = (
                 self._array("candidates", -1, len(inputs)) if self._has("candidates") else None
             )
-            ranges = Space.from_description(saved["inputs"]).inputs
+            ranges = _space(saved["inputs"]).inputs
             space = Space(ranges, candidates=candidates, feasible=feasible)
         if (space and space.names != inputs) or bool(fields["is_flat"]) != (len(outputs) == 1):
             raise ValueError("its names contradict each other")
@@ -282,10 +283,20 @@ def _check_core(state: State) -> None:
         raise ValueError("its predictions overflow")
 
 
+def _space(description: Any) -> Space:
+    for fields in description.values():
+        if not isinstance(fields.get("log", False), bool):
+            raise ValueError("an input's scale makes no sense")
+    return Space.from_description(description)
+
+
+def _is_text(value: Any) -> bool:
+    """JSON can hold half a surrogate pair, which no terminal or file could be given."""
+    return isinstance(value, str) and value.encode(errors="replace").decode() == value
+
+
 def _names(values: Any) -> Names:
-    if not values or not all(
-        isinstance(name, str) and name.encode() is not None for name in values
-    ):
+    if not values or not all(map(_is_text, values)):
         raise ValueError("its names are not text")
     return tuple(values)
 

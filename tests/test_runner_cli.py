@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from test_runner_support import PLANE, call, command_line, emulant, rows, started, write
 
-from emulant import Study, load
+from emulant import Study, load, report
 
 CHATTY = """
 import os
@@ -186,6 +186,17 @@ def test_a_report_can_be_written_before_any_result(tmp_path, capfd):
         "Report: early.html\n",
     )
     assert "Study of y" in (tmp_path / "early.html").read_text(encoding="utf-8")
+
+
+def test_a_report_has_the_feasible_region_or_says_that_it_has_not(tmp_path, capfd, monkeypatch):
+    spaces = []
+    monkeypatch.setattr(report, "write_report", lambda _, model, **__: spaces.append(model.space))
+    write(tmp_path / "rule.py", "def low(inputs):\n    return inputs['x'] < 0.5\n")
+    write(tmp_path / "e.toml", 'simulator = "bump"\nspace.feasible = "rule.py:low"\nstop.runs = 5')
+    assert call(capfd, "run", "e.toml", "--out", "moved")[0] == 0
+    assert "infeasible" not in call(capfd, "report", "e.toml", "--directory", "moved")[2]
+    assert "covers infeasible inputs too" in call(capfd, "report", "moved")[2]
+    assert [space.allows(np.array([[0.9]]))[0] for space in spaces] == [False, False, True]
 
 
 def test_earlier_runs_in_the_file_are_imported_once(tmp_path, capfd):

@@ -79,13 +79,14 @@ def report(
         Path | None, Option(help="By default, report.html in the directory.", metavar="FILE")
     ] = None,
     test: Annotated[Path | None, Option(help="Held-out runs to score.", metavar="TABLE")] = None,
+    directory: Out = None,
     *,
     table_options: TableOptions,
 ) -> None:
     """Write a study's HTML report, also while it runs."""
     from emulant.cli.study_reading import write_report
 
-    emit(f"Report: {write_report(study, out, test, table_options)}\n", None)
+    emit(f"Report: {write_report(study, directory, out, test, table_options)}\n", None)
 
 
 def ask(

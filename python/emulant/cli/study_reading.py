@@ -31,7 +31,7 @@ def locate(target: Path, out: Path | None = None) -> tuple[Path, "Experiment | N
     """The directory that `target` stands for, and the experiment if it is an experiment file."""
     if target.is_dir():
         if out is not None:
-            raise InputError(f"{target} is a study's directory already, so leave out --out.")
+            raise InputError(f"{target} is a study's directory already, so give no other.")
         return target, None
     if not target.exists():
         raise InputError(f"{target} does not exist. Give a study's directory or experiment file.")
@@ -57,9 +57,11 @@ def status_text(target: Path, *, as_json: bool) -> str:
     return printable("\n".join([title, *lines, ""]))
 
 
-def write_report(target: Path, out: Path | None, test: Path | None, options: TableOptions) -> Path:
+def write_report(
+    target: Path, kept_in: Path | None, out: Path | None, test: Path | None, options: TableOptions
+) -> Path:
     """Write the report of a study or a comparison, and return its path."""
-    directory, experiment = locate(target)
+    directory, experiment = locate(target, kept_in)
     studies = [directory, directory / TEST_SET, *(path.parent for path in _trials(directory))]
     kept = [path for study in studies for path in own_files(study) if path.name != REPORT]
     read = experiment.files_read() if experiment else []
@@ -68,7 +70,7 @@ def write_report(target: Path, out: Path | None, test: Path | None, options: Tab
         if test is not None:
             raise InputError("A comparison is scored as it runs, so leave out --test.")
         return Scoreboard.read(directory).report(out)
-    study = Study.open(directory)
+    study = Study.open(directory, feasible=experiment.space.feasible if experiment else None)
     held_out = experiment.test if experiment else None
     if test is not None:
         held_out = runs_of(read_table(test, options), study.space, study.response)

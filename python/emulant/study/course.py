@@ -14,6 +14,11 @@ from emulant.study.runs import Run
 from emulant.study.storage.store import Store
 from emulant.study.strategy import Strategy
 
+WITHOUT_FEASIBLE = (
+    "This study has a feasibility function, which its directory cannot hold. Give its experiment "
+    "file in place of the directory, or pass the function to Study.open as feasible."
+)
+
 
 class Course:
     """A store, with the space and strategy that it is continued by. Callers claim the store."""
@@ -28,6 +33,10 @@ class Course:
     @property
     def ledger(self) -> Ledger:
         return self.store.ledger
+
+    @property
+    def lacks_feasible(self) -> bool:
+        return self.ledger.settings.has_feasible and self.space.feasible is None
 
     @functools.cached_property
     def strategy(self) -> Strategy:
@@ -54,11 +63,8 @@ class Course:
 
     def ask(self) -> Run:
         """Choose one run, which is then pending."""
-        if self.ledger.settings.has_feasible and self.space.feasible is None:
-            raise InputError(
-                "This study has a feasibility function, which its directory cannot hold. Ask "
-                "through its experiment file, or through Study with the space that began it."
-            )
+        if self.lacks_feasible:
+            raise InputError(WITHOUT_FEASIBLE)
         if self.ledger.plan is None:
             self.store.commit(planning.design_record(self.ledger, self.space))
         record = planning.ask_record(

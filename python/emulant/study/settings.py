@@ -62,9 +62,12 @@ class Settings:
         """The settings as JSON holds them."""
         return dict(plain(vars(self)))
 
-    def space(self) -> Space:
-        """The inputs and candidates, without any feasibility function."""
-        return Space(Space.from_description(self.inputs).inputs, candidates=self.candidates)
+    def space(self, feasible: Any = None) -> Space:
+        """The inputs and candidates; a feasibility function is not recorded, so must be given."""
+        if feasible is not None and not self.has_feasible:
+            raise InputError("This study began without a feasibility function, so leave it out.")
+        inputs = Space.from_description(self.inputs).inputs
+        return Space(inputs, candidates=self.candidates, feasible=feasible)
 
     def revised(self, wanted: "Settings", has_results: bool) -> tuple["Settings", list[str]]:
         """The settings to go on with, and what changes; InputError if `wanted` is another study."""

@@ -14,7 +14,7 @@ from emulant.errors import EmulantWarning, ExhaustedError, InputError
 from emulant.model import Model
 from emulant.report.records import Failure, History
 from emulant.study import session
-from emulant.study.course import Course
+from emulant.study.course import WITHOUT_FEASIBLE, Course
 from emulant.study.driver import Limits, Progress, Stop
 from emulant.study.earlier import import_record
 from emulant.study.execution.attempt import Outcome
@@ -78,12 +78,15 @@ class Study:
         self._begin(Course(store, space, strategy, threads))
 
     @classmethod
-    def open(cls, directory: str | os.PathLike[str]) -> Self:
-        """The study in `directory`, with its recorded settings. Reading it disturbs no writer."""
+    def open(cls, directory: str | os.PathLike[str], *, feasible: Any = None) -> Self:
+        """The study in `directory`, with its recorded settings. Reading it disturbs no writer.
+
+        A directory cannot hold a feasibility function, so give it again as `feasible`.
+        """
         place = Directory(directory)
         ledger = place.read()
         study = cls.__new__(cls)
-        study._begin(Course(Store(ledger, place), ledger.settings.space(), None, None))
+        study._begin(Course(Store(ledger, place), ledger.settings.space(feasible), None, None))
         return study
 
     def _begin(self, course: Course) -> None:
@@ -170,6 +173,9 @@ class Study:
             raise InputError("This study has no directory, so give the report a path.")
         target = Path(path) if path is not None else Path(self.directory or "") / REPORT
         ledger = self._course.ledger
+        if self._course.lacks_feasible:
+            message = f"The report covers infeasible inputs too. {WITHOUT_FEASIBLE}"
+            warnings.warn(message, EmulantWarning, stacklevel=2)
         try:
             model = self.model if len(ledger.counts) > 1 else None
         except InputError:

@@ -148,6 +148,7 @@ def test_runs_are_asked_and_told_by_hand(tmp_path, capfd):
         (["tell", "study", 1, "1,5"], "not a number"),
         (["tell", "study", "moved.csv"], "line 3: run 2 was asked at a ="),
         (["tell", "study", "bare.csv"], "--earlier"),
+        (["tell", "study", "units.csv"], "--units-row"),
         (["tell", "study", "study/runs.csv"], "rewritten by its study"),
         (["report", "study", "--out", "study/journal.jsonl"], "journal.jsonl"),
         (["report", "study", "--out", "study/test-set/runs.csv"], "which this command reads"),
@@ -164,6 +165,7 @@ def test_a_bad_command_exits_with_2_and_records_nothing(tmp_path, capfd, argumen
     write(tmp_path / "moved.csv", "run,a,y\n1,,1\n2,7,1\n")
     write(tmp_path / "bare.csv", "a,b,y\n0,0,1\n")
     write(tmp_path / "study" / "test-set" / "runs.csv", "x,y\n0,1\n")
+    write(tmp_path / "units.csv", "run,y\nnumber,kg\n1,2\n")
     write(tmp_path / "study" / "scores.csv", "x,y\n0,1\n")
     write(tmp_path / "own.toml", 'simulator = "bump"\nstop.runs = 2\ntest = "study/scores.csv"')
     before = (tmp_path / "study" / "journal.jsonl").read_bytes()

@@ -45,6 +45,7 @@ def results_in(table: Table, study: Study) -> list[tuple[int, float]]:
     """Each run's number and result, NaN for a failure. Rows still without one are passed over."""
     run_column = _column(study, "run")
     if table.has_header and table.find(run_column) is None:
+        table.positions([study.response])  # a misread header is the likelier fault, so first
         raise InputError(
             f"{table.source} has no column {run_column!r} with the numbers that `emulant ask` "
             "gave. Add it, or give --earlier if these runs were never asked for."

@@ -21,8 +21,8 @@ def core_criterion(model: Model, criterion: Any, region: Region) -> Any:
     part: Criterion = registry.create("criterion", criterion)
     if len(model.output_names) > 1 and not part.serves_many_outputs:
         raise InputError(
-            f"The criterion {registry.name_of('criterion', part)!r} needs one output, but the model "
-            f"has {len(model.output_names)}. Fit that output alone, or use 'imspe' or 'variance'."
+            f"The criterion {registry.name_of('criterion', part)!r} needs one output, but the "
+            f"model has {len(model.output_names)}. Fit one alone, or use 'imspe' or 'variance'."
         )
     return part.native(model) or _CriterionAdapter(part, model, region)
 

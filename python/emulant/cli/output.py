@@ -19,12 +19,13 @@ def refuse_overwrite(outputs: Sequence[Path | None], inputs: Sequence[Path | Non
     targets = [path for path in outputs if path is not None and not is_standard(path)]
     if sum(map(is_standard, sources)) > 1:
         raise InputError("Standard input can be read only once. Name a file in place of one '-'.")
+    written: list[Path | int] = [*targets, 1]
     for source in sources:
-        identity = _identity(0) if is_standard(source) else _identity(source)
-        for target in (*targets, 1):
-            if identity is not None and identity == _identity(target):
+        identity = _identity(0 if is_standard(source) else source)
+        for file in written:
+            if identity is not None and identity == _identity(file):
                 raise InputError(
-                    f"{'Standard output' if target == 1 else target} is the same file as "
+                    f"{'Standard output' if file == 1 else file} is the same file as "
                     f"{source_name(source)}, which this command reads. Write to another file."
                 )
     for first, second in itertools.combinations(targets, 2):

@@ -69,7 +69,7 @@ def active_subspace(model: Model, *, output: Key = 0, figure: Figure | None = No
     """The eigenvalues, the inputs in the leading direction, and the runs seen along it."""
     view, result = View(model, output), analysis.active_subspace(model)
     figure, (spectrum, weights, along) = panels(figure, 3, 3.2)
-    shares = result.eigenvalues / (result.eigenvalues.sum() or 1)
+    shares = result.eigenvalues[: len(view.varying)] / (result.eigenvalues.sum() or 1)
     spectrum.bar(np.arange(len(shares)) + 1, shares, color=BLUE)
     whole_ticks(spectrum.xaxis)
     spectrum.yaxis.set_major_formatter("{x:.0%}")

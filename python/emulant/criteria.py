@@ -59,9 +59,9 @@ class EI(_BuiltIn):
     """An optimum: expected improvement on the best predicted mean at a site, or on `incumbent`."""
 
     def __init__(self, maximize: bool = False, incumbent: float | None = None) -> None:
-        if not isinstance(maximize, bool):
+        if not isinstance(maximize, bool | np.bool_):
             raise InputError(f"maximize must be true or false, not {maximize!r}.")
-        self.maximize, self.goal = maximize, "maximum" if maximize else "minimum"
+        self.maximize, self.goal = bool(maximize), "maximum" if maximize else "minimum"
         self.incumbent = None if incumbent is None else _number(incumbent, "incumbent")
 
     def _twin(self, model: "Model") -> Native:

@@ -108,6 +108,8 @@ def test_an_input_never_varied_is_searched_only_if_the_fit_knew_its_range():
         (lambda: Space({"a": (-1e308, 1e308)}), "too wide"),
         (lambda: Space({"a": "wide"}), "must be"),
         (lambda: Real(0, 1, log=True), "low > 0"),
+        (lambda: Real(1, 2, log=1), "true or false"),
+        (lambda: Integer(1, 2, True), "unit is text"),
         (lambda: Integer(0, 2.5), "whole numbers"),
         (lambda: Fixed(np.nan), "finite"),
         (lambda: Space([(0, 1)], candidates=[2]), "Candidate 0 has x1 = 2"),

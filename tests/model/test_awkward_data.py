@@ -111,8 +111,12 @@ def test_named_columns_are_matched_by_name(library):
     assert np.array_equal(expected.to_frame(library.__name__)["high"], expected.interval()[1])
 
 
-def test_a_list_of_runs_by_name_is_a_table():
-    rows = [{"a": a, "b": b} for a, b in X]
+@pytest.mark.parametrize(
+    "rows",
+    [[{"a": a, "b": b} for a, b in X], np.rec.fromarrays(X.T, names="a,b")],
+    ids=["dicts", "records"],
+)
+def test_runs_by_name_are_a_table(rows):
     model = plain_fit(rows, Y)
     assert model.input_names == ("a", "b")
     assert np.array_equal(model.predict(rows).mean, plain_fit(X, Y).predict(X).mean)
@@ -254,3 +258,29 @@ def test_no_points_give_empty_results():
     assert model.sample(none, 3).shape == (3, 0) and model.sample(POINTS, 0).shape == (0, 7)
     assert model.gradient(none).mean.shape == (0, 2)
     assert emulant.criterion_values(model, none).shape == (0,)
+
+
+def test_a_trend_with_as_many_columns_as_sites():
+    runs = np.repeat(spread(3, 2), 3, axis=0)
+    model = emulant.fit(runs, Y[:9], trend="linear")
+    assert_close(assert_sound(model, model.sites).mean, model.means, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("runs", "options", "message"),
+    [
+        ((np.vstack([X, [1e4, 0.5]]), np.append(Y, 3)), {}, "Most values of 'x1'"),
+        ((X, Y), {"space": [(0, 1e9)] * 2}, "Most values of 'x2'"),
+        ((X, Y), {"space": [(0, 1), (0, 1e-6)]}, "'x2' spread over"),
+        ((X, np.column_stack([Y, surface(X)])), {}, "identical in y2 but differ"),
+    ],
+    ids=["far site", "wide space", "narrow space", "noisy and exact outputs"],
+)
+def test_what_one_model_cannot_serve_is_warned_of(runs, options, message):
+    with pytest.warns(emulant.EmulantWarning, match=message):
+        emulant.fit(*runs, **options)
+
+
+def test_constant_outputs_do_not_count_towards_calibration():
+    outputs = np.column_stack([Y, np.ones((len(Y), 30))])
+    assert plain_fit(X, outputs).diagnostics() == plain_fit(X, Y).diagnostics() == []

@@ -82,6 +82,8 @@ def _named_columns(values: Any, what: str) -> dict[str, Any] | None:
         return {str(name): each for name, each in values.items()}
     if isinstance(values, list | tuple) and values and isinstance(values[0], Mapping):
         return {str(name): _entries(values, name, what) for name in values[0]}
+    if isinstance(values, np.ndarray) and values.dtype.names:
+        return {name: values[name] for name in values.dtype.names}
     if not hasattr(values, "to_numpy") and not hasattr(values, "column_names"):
         return None
     import narwhals

@@ -25,6 +25,11 @@ def _check_range(low: Any, high: Any) -> None:
         raise InputError(f"The range ({low:g}, {high:g}) is too wide for double precision.")
 
 
+def _check_unit(unit: Any) -> None:
+    if not isinstance(unit, str):
+        raise InputError(f"A unit is text, such as 'kg', not {unit!r}.")
+
+
 @dataclass(frozen=True)
 class Real:
     """A continuous input; with `log`, modelled and searched on the log scale."""
@@ -36,10 +41,14 @@ class Real:
 
     def __post_init__(self) -> None:
         _check_range(self.low, self.high)
+        _check_unit(self.unit)
+        if not isinstance(self.log, bool | np.bool_):
+            raise InputError(f"log must be true or false, not {self.log!r}.")
         if self.log and self.low <= 0:
             raise InputError(f"A log-scaled input needs low > 0, not {self.low!r}.")
         object.__setattr__(self, "low", float(self.low))
         object.__setattr__(self, "high", float(self.high))
+        object.__setattr__(self, "log", bool(self.log))
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,7 @@ class Integer:
 
     def __post_init__(self) -> None:
         _check_range(self.low, self.high)
+        _check_unit(self.unit)
         if self.low != int(self.low) or self.high != int(self.high):
             raise InputError(f"Integer needs whole numbers, not ({self.low!r}, {self.high!r}).")
         object.__setattr__(self, "low", int(self.low))
@@ -66,6 +76,7 @@ class Fixed:
     unit: str = ""
 
     def __post_init__(self) -> None:
+        _check_unit(self.unit)
         if not is_number(self.value):
             raise InputError(f"A fixed input needs a finite number, not {self.value!r}.")
         object.__setattr__(self, "value", np.asarray(self.value).item())

@@ -29,7 +29,7 @@ def criterion_values(
 
 def allocate(model: Model, budget: int, *, space: Any = None) -> Indices:
     """How a total of `budget` runs is best shared among the model's sites, for the IMSPE."""
-    budget, state = whole_number(budget, "budget", 0), _noisy(model)._state
+    budget, state = whole_number(budget, "budget", 0, 10**12), _noisy(model)._state
     shares = budget * state.by_site(Region(state, space).plan({"kind": "imspe"}).allocation())
     counts = np.floor(shares).astype(np.intp)
     counts[np.argsort(counts - shares, kind="stable")[: budget - counts.sum()]] += 1
@@ -39,6 +39,7 @@ def allocate(model: Model, budget: int, *, space: Any = None) -> Indices:
 def replication_threshold(model: Model, X: Any, *, space: Any = None) -> Array:
     """The noise variance at each row of X above which the best replicate lowers the IMSPE more.
 
+    It is negative where the replicate wins even against a run without noise.
     This is Proposition 3.1 of Binois, Huang, Gramacy and Ludkovski (2019).
     """
     state = _noisy(model)._state

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from emulant.data.arrays import Array, Indices, Mask, is_number, whole_number
-from emulant.design.criterion import core_criterion
+from emulant.design.criterion import RULED_OUT, core_criterion
 from emulant.design.horizon import Target, rule_for
-from emulant.errors import InputError
+from emulant.errors import ExhaustedError, InputError
 from emulant.model import Model
 from emulant.model.adapters import to_json
 from emulant.model.model import require_model
@@ -103,6 +103,8 @@ def suggest(
     paths = []
     for _, runs in choices:
         points, repeats, values = map(np.array, zip(*runs, strict=True))
+        if values[0] == RULED_OUT:
+            raise ExhaustedError("The criterion rules out every point that was tried.")
         paths.append(Path(region.decode(points), repeats, values))
     if isinstance(horizon, Target) and steered is not None:
         horizon = dataclasses.replace(horizon, horizon=steered)

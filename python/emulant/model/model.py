@@ -13,7 +13,7 @@ from emulant.data.arrays import Array, is_number, whole_number
 from emulant.data.files import write_atomically
 from emulant.errors import EmulantWarning, InputError
 from emulant.interfaces import Native
-from emulant.model import building, intake, storage, summary
+from emulant.model import building, diagnostics, intake, storage, summary
 from emulant.model.properties import Properties
 from emulant.model.region import Region
 from emulant.model.resources import require_memory
@@ -143,8 +143,8 @@ class Model(Properties):
         return Optimum(x[0], float(there.mean[0]), float(np.sqrt(there.latent_variance[0])))
 
     def diagnostics(self) -> list[str]:
-        """The concerns that `fit` warns of: poor calibration, and parameters on their bounds."""
-        return summary.concerns(self, self._state)
+        """The concerns that `fit` warns of: outliers, poor calibration, parameters on bounds."""
+        return diagnostics.concerns(self, self._state)
 
     def update(
         self, X: Any, y: Any = None, refit: bool = True, *, noise_variance: Any = None

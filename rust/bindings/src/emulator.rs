@@ -148,8 +148,7 @@ impl Emulator {
     }
 
     fn leave_one_out<'py>(&self, py: Python<'py>, threads: Threads) -> PyResult<Moments<'py>> {
-        let found =
-            self.run(py, threads, |emulator, context| Ok(emulator.leave_one_out(context)))?;
+        let found = self.run(py, threads, |emulator, _| Ok(emulator.leave_one_out()))?;
         Ok((table(py, &found.means), vector(py, &found.latent), vector(py, &found.noise)))
     }
 

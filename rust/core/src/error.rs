@@ -23,7 +23,8 @@ impl fmt::Display for Error {
             Self::Input(message) | Self::Exhausted(message) => out.write_str(message),
             Self::Singular => out.write_str(
                 "The covariance of the sites is not positive definite at any parameters tried. \
-                 Allow noise, widen the bounds, or check that the kernel is a valid correlation.",
+                 Allow noise, widen the bounds, or check that the kernel is a valid correlation \
+                 and that the prior allows some point.",
             ),
             Self::Cancelled => out.write_str("The computation was cancelled."),
             Self::Foreign(error) => error.fmt(out),

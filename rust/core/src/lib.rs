@@ -32,13 +32,12 @@ pub mod prior;
 pub mod process;
 pub mod simd;
 pub mod simulate;
-pub mod threads;
 
 mod differences;
 mod sampling;
 mod special;
 
-pub use emulant_dense::Matrix;
+pub use emulant_dense::{Matrix, threads};
 pub use error::{Error, Result};
 
 pub fn tune(name: &str, default: f64) -> f64 {

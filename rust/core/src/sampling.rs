@@ -22,6 +22,9 @@ pub fn latin_hypercube(count: usize, inputs: usize, rng: &mut Generator) -> Matr
 /// The Latin hypercube, of several, whose closest points are farthest apart.
 pub fn maximin_hypercube(count: usize, inputs: usize, rng: &mut Generator) -> Matrix {
     let tries = (20_000_000 / (count * count * inputs).max(1)).clamp(1, 20);
+    if tries == 1 {
+        return latin_hypercube(count, inputs, rng);
+    }
     let scored = (0..tries).map(|_| {
         let points = latin_hypercube(count, inputs, rng).transposed();
         let pairs = (0..count).flat_map(|i| (0..i).map(move |j| (i, j)));

@@ -1,47 +1,17 @@
-//! Products, triangular solves and factorisations. A triangular or symmetric argument is read from
-//! its lower triangle alone.
-
-use std::cell::Cell;
+//! Products and eigenvalues.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor as llt;
-use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::linalg::{evd, matmul, triangular_inverse, triangular_solve};
+use faer::linalg::{evd, matmul};
 use faer::{Accum, Par};
 
-use crate::{Matrix, View, ViewMut};
-
-thread_local! {
-    static SERIAL: Cell<bool> = const { Cell::new(false) };
-}
-
-/// Run `job` on this thread alone, as its siblings keep the others busy.
-pub fn serially<T>(job: impl FnOnce() -> T) -> T {
-    let before = SERIAL.replace(true);
-    let result = job();
-    SERIAL.set(before);
-    result
-}
-
-/// The threads of the pool that the caller runs in. Outside a pool there is one: rayon's global
-/// pool would hang a forked child.
-pub fn threads() -> usize {
-    rayon::current_thread_index()
-        .filter(|_| !SERIAL.get())
-        .map_or(1, |_| rayon::current_num_threads())
-}
-
-/// Threads pay only above some millions of multiplications.
-fn parallelism(multiplications: usize) -> Par {
-    match threads() {
-        count if count > 1 && multiplications > 12_000_000 => Par::rayon(count),
-        _ => Par::Seq,
-    }
-}
+use crate::{Matrix, View, ViewMut, threads};
 
 /// `out += scale · a · b`.
 pub fn add_product(out: ViewMut, scale: f64, a: View, b: View) {
-    let par = parallelism(a.nrows() * a.ncols() * b.ncols());
+    // Threads pay only above some millions of multiplications.
+    let is_large = a.nrows() * a.ncols() * b.ncols() > 12_000_000;
+    let count = if is_large { threads::count() } else { 1 };
+    let par = if count > 1 { Par::rayon(count) } else { Par::Seq };
     matmul::matmul(out, Accum::Add, a, b, scale, par);
 }
 
@@ -51,51 +21,7 @@ pub fn product(a: View, b: View) -> Matrix {
     out
 }
 
-/// The lower triangle of `out += scale · a · b`.
-pub fn add_lower_product(out: ViewMut, scale: f64, a: View, b: View) {
-    let par = parallelism(a.nrows() * a.ncols() * b.ncols() / 2);
-    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-    triangular::matmul(out, lower, Accum::Add, a, full, b, full, scale, par);
-}
-
-/// `rhs ← L⁻¹ rhs`.
-pub fn solve_lower(lower: View, rhs: ViewMut) {
-    let par = parallelism(lower.nrows().pow(2) * rhs.ncols() / 2);
-    triangular_solve::solve_lower_triangular_in_place(lower, rhs, par);
-}
-
-/// `rhs ← L⁻ᵀ rhs`.
-pub fn solve_transposed(lower: View, rhs: ViewMut) {
-    let par = parallelism(lower.nrows().pow(2) * rhs.ncols() / 2);
-    triangular_solve::solve_upper_triangular_in_place(lower.transpose(), rhs, par);
-}
-
-/// Replace a symmetric matrix by its Cholesky factor; false if it is not positive definite.
-pub fn cholesky(matrix: &mut Matrix) -> bool {
-    let (n, defaults) = (matrix.rows(), Default::default());
-    let par = parallelism(n.pow(3) / 6);
-    let mut scratch = MemBuffer::new(llt::cholesky_in_place_scratch::<f64>(n, par, defaults));
-    let stack = MemStack::new(&mut scratch);
-    llt::cholesky_in_place(matrix.view_mut(), Default::default(), par, stack, defaults).is_ok()
-        && (0..n).all(|i| matrix[(i, i)].is_finite())
-}
-
-/// `out ← L⁻¹`, in the lower triangle.
-pub fn invert_lower(out: &mut Matrix, lower: &Matrix) {
-    let par = parallelism(lower.rows().pow(3) / 6);
-    triangular_inverse::invert_lower_triangular(out.view_mut(), lower.view(), par);
-}
-
-/// Replace the factor L by the lower triangle of (L Lᵀ)⁻¹.
-pub fn invert_factored(factor: &mut Matrix, scratch: &mut Matrix) {
-    invert_lower(scratch, factor);
-    let par = parallelism(factor.rows().pow(3) / 6);
-    let (lower, upper) = (BlockStructure::TriangularLower, BlockStructure::TriangularUpper);
-    let (out, root) = (factor.view_mut(), scratch.view());
-    triangular::matmul(out, lower, Accum::Replace, root.transpose(), upper, root, lower, 1.0, par);
-}
-
-/// Eigenvalues in rising order, with their vectors as columns.
+/// From the lower triangle: eigenvalues in rising order, with their vectors as columns.
 pub fn eigen(symmetric: &Matrix) -> Option<(Vec<f64>, Matrix)> {
     let (n, par, defaults) = (symmetric.rows(), Par::Seq, Default::default());
     let request =

@@ -1,10 +1,17 @@
-//! Dense matrices and their factorisations.
+//! Dense matrices, their factorisations, and the threads and instruction sets that run them.
 //!
-//! Every function is free of generics, so that faer is compiled once, here, and the numerics
-//! rebuild in seconds.
+//! The algebra is free of generics, so that faer is compiled once, here, and the numerics rebuild
+//! in seconds. Products and eigenvalues are faer's. The Cholesky factor is our own: it is the cost
+//! of every fit, and shares its work among threads without waiting.
+
+pub mod simd;
+pub mod threads;
 
 mod algebra;
 mod matrix;
+mod panel;
+mod triangle;
 
 pub use algebra::*;
 pub use matrix::{Matrix, View, ViewMut};
+pub use triangle::Triangle;

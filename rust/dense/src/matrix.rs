@@ -1,11 +1,27 @@
 //! A column-major matrix whose columns start on cache lines.
 
-use std::ops::{Index, IndexMut};
+use std::ops::{Index, IndexMut, Range};
+
+use crate::threads;
 
 pub type View<'a> = faer::MatRef<'a, f64>;
 pub type ViewMut<'a> = faer::MatMut<'a, f64>;
 
 const LINE: usize = 8;
+
+/// The leading columns of a matrix, lent while others change.
+#[derive(Clone, Copy)]
+pub(crate) struct Columns<'a> {
+    values: &'a [f64],
+    stride: usize,
+}
+
+impl<'a> Columns<'a> {
+    #[inline(always)]
+    pub fn col(self, j: usize) -> &'a [f64] {
+        &self.values[j * self.stride..]
+    }
+}
 
 /// Storage comes zeroed from the system, so a triangle that is never written costs no memory.
 #[derive(Debug)]
@@ -67,9 +83,19 @@ impl Matrix {
 
     /// Every column at once, to share among threads.
     pub fn columns_mut(&mut self) -> Vec<&mut [f64]> {
-        let rows = self.rows;
-        let columns = self.storage[self.offset..].chunks_exact_mut(self.stride);
-        columns.take(self.cols).map(|column| &mut column[..rows]).collect()
+        self.split_columns(0..self.cols).1
+    }
+
+    pub(crate) fn columns(&self) -> Columns<'_> {
+        Columns { values: &self.storage[self.offset..], stride: self.stride }
+    }
+
+    /// The columns before `own` to read, and those in it to write.
+    pub(crate) fn split_columns(&mut self, own: Range<usize>) -> (Columns<'_>, Vec<&mut [f64]>) {
+        let (rows, stride) = (self.rows, self.stride);
+        let (values, rest) = self.storage[self.offset..].split_at_mut(own.start * stride);
+        let columns = rest.chunks_exact_mut(stride).take(own.len());
+        (Columns { values, stride }, columns.map(|column| &mut column[..rows]).collect())
     }
 
     pub fn row(&self, i: usize) -> Vec<f64> {
@@ -106,11 +132,31 @@ impl Matrix {
 
     /// Copy the lower triangle over the upper.
     pub fn mirror_lower(&mut self) {
-        for j in 1..self.cols {
-            for i in 0..j {
-                self[(i, j)] = self[(j, i)];
+        self.mirror(0..self.cols, true);
+    }
+
+    /// Within the diagonal block `span`, copy one triangle over the other.
+    pub(crate) fn mirror(&mut self, span: Range<usize>, is_from_lower: bool) {
+        // Of each column, entry i of `above` is row i; of `below`, the i-th from the diagonal.
+        let columns = self.split_columns(span.clone()).1.into_iter().enumerate();
+        let (above, below): (Vec<_>, Vec<_>) =
+            columns.map(|(j, column)| column[span.clone()].split_at_mut(j)).unzip();
+        let (sources, mut targets) = if is_from_lower { (below, above) } else { (above, below) };
+        let strips = (0..).step_by(LINE).zip(targets.chunks_mut(LINE)).collect();
+        threads::map(strips, span.len() > 400, |(first, targets): (usize, &mut [&mut [f64]])| {
+            if is_from_lower {
+                for (i, source) in sources.iter().enumerate().take(first + targets.len() - 1) {
+                    let skipped = (i + 1).saturating_sub(first);
+                    let pairs = targets[skipped..].iter_mut().zip(&source[first + skipped - i..]);
+                    pairs.for_each(|(target, &x)| target[i] = x);
+                }
+            } else {
+                for (i, source) in sources.iter().enumerate().skip(first + 1) {
+                    let pairs = targets.iter_mut().zip(&source[first..]);
+                    pairs.zip(first..).for_each(|((target, &x), j)| target[i - j] = x);
+                }
             }
-        }
+        });
     }
 
     pub fn is_finite(&self) -> bool {

@@ -95,7 +95,7 @@ impl<'a> Belief<'a> {
         context: &'a Context,
     ) -> Self {
         let (process, system) = (&emulator.process, emulator.process.system.clone());
-        let precision = process.ratios.as_ref().map(|_| system.factor.precision_diagonal(context));
+        let precision = process.ratios.as_ref().map(|_| system.factor.precision_diagonal());
         let sites = process.site_means(0).into_iter().enumerate().map(|(i, mean)| {
             let excess = system.excess(i);
             let variance =

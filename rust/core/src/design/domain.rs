@@ -8,7 +8,7 @@ use crate::special::gauss_legendre;
 use crate::{Matrix, Result};
 
 /// A point must be this many times as far from every failure as from the nearest success.
-const FAILURE_MARGIN: f64 = 1.3;
+const FAILURE_MARGIN: f64 = 3.0;
 
 pub trait Feasible: Send + Sync {
     fn allows(&self, points: &Matrix) -> Result<Vec<bool>>;

@@ -13,11 +13,14 @@ use super::belief::{Run, SAME_SITE};
 use super::criteria::{Criterion, Imspe, Scorer};
 use super::search::{Effort, Scored, Search};
 use super::{Belief, Domain};
+use crate::process::{Assembly, Nugget};
 use crate::sampling::{Generator, generator, rising_order};
 use crate::{Error, Matrix, Result, threads};
 
 /// Later searches of a lookahead start from so many of the first one's best points.
 const CARRIED_POINTS: usize = 12;
+/// For each site, what stands in for a pseudo-inverse of C.
+const RIDGE: f64 = 1e-8;
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(tag = "rule", rename_all = "snake_case")]
@@ -95,6 +98,13 @@ impl<'a> State<'a> {
     }
 }
 
+fn shares(influences: &[f64], belief: &Belief) -> Vec<f64> {
+    let each = influences.iter().zip(&belief.sites);
+    let roots: Vec<f64> = each.map(|(influence, site)| (influence * site.ratio).sqrt()).collect();
+    let total = roots.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+    roots.iter().map(|root| root / total).collect()
+}
+
 impl<'a> Planner<'a> {
     /// `pending` runs count as made. So do the domain's failed ones, whose sites would otherwise
     /// stay the least known and draw every search.
@@ -145,13 +155,22 @@ impl<'a> Planner<'a> {
             Some(influences) => influences,
             None => Imspe::scorer(belief, self.domain)?.influences(belief).unwrap_or_default(),
         };
-        let roots: Vec<f64> = influences
-            .iter()
-            .zip(&belief.sites)
-            .map(|(influence, site)| (influence * site.ratio).sqrt())
-            .collect();
-        let total = roots.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-        Ok(roots.iter().map(|root| root / total).collect())
+        Ok(shares(&influences, belief))
+    }
+
+    /// The same with C for K, as in Ankenman, Nelson and Staum's limit of many runs. With the noise
+    /// in K, any greedy design is its own best allocation, and no site would ever fall short.
+    fn noiseless_allocation(&self) -> Result<Vec<f64>> {
+        let (belief, n) = (&self.state.belief, self.state.belief.sites.len());
+        let parts = Assembly { noise: vec![0.0; n], ..belief.system.parts.clone() };
+        let system = parts.factor_with(Nugget::of(RIDGE * n as f64), belief.context)?;
+        let (points, masses) = self.domain.quadrature(n.max(144));
+        let (weights, mut influences) =
+            (system.weights(system.parts.features(&points)?).0, vec![0.0; n]);
+        for (j, mass) in masses.iter().enumerate() {
+            influences.iter_mut().zip(weights.col(j)).for_each(|(sum, w)| *sum += mass * w * w);
+        }
+        Ok(shares(&influences, belief))
     }
 
     /// The next run. A target horizon is moved on for the run after it.
@@ -166,7 +185,7 @@ impl<'a> Planner<'a> {
             Horizon::Fixed { horizon } | Horizon::Target { horizon, .. } => horizon,
             Horizon::Adapt { longest } => {
                 let site = self.rng.random_range(0..sites.len());
-                (((runs * self.allocation()?[site]).round() - sites[site].count) as i64)
+                (((runs * self.noiseless_allocation()?[site]).round() - sites[site].count) as i64)
                     .clamp(0, longest)
             }
         };

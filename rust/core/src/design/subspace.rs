@@ -13,14 +13,14 @@ use crate::{Matrix, Result, differences, threads};
 
 const POINTS: usize = 2048;
 
-/// A step for differencing the process that is short beside every lengthscale.
+/// A step for differencing the process that is short beside every lengthscale. The error is of
+/// its first order under Matérn 3/2, and of its second under smoother kernels.
 pub fn difference_step(process: &Process) -> f64 {
-    1e-2 * process
-        .covariance()
-        .scales
-        .lengthscales
-        .iter()
-        .fold(1.0, |shortest: f64, &x| shortest.min(x))
+    let covariance = process.covariance();
+    let is_rough =
+        matches!(covariance.kernel.family(), Some(Family::Matern32 | Family::RadialMatern32));
+    let shortest = covariance.scales.lengthscales.iter().copied().fold(1.0, f64::min);
+    shortest * if is_rough { 3e-4 } else { 1e-2 }
 }
 
 /// d × d, summed over outputs with `weights`; each output's variance scale is applied here.

@@ -119,10 +119,10 @@ impl Emulator {
     }
 
     /// In closed form, with the trend estimated anew and all other parameters held.
-    pub fn leave_one_out(&self, context: &Context) -> LeaveOneOut {
+    pub fn leave_one_out(&self) -> LeaveOneOut {
         let (system, data) = (&self.process.system, &self.process.data);
         let (precision, alpha) =
-            (system.factor.precision_diagonal(context), system.factor.regress(&data.means).0);
+            (system.factor.precision_diagonal(), system.factor.regress(&data.means).0);
         let noise: Vec<f64> = (0..data.size()).map(|i| system.excess(i)).collect();
         let latent = precision
             .iter()

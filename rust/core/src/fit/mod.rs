@@ -38,7 +38,7 @@ pub struct Options {
     pub dof: Option<Range>,
     pub restricted: bool,
     pub conditioning: Conditioning,
-    /// Whether intervals allow for the estimation of the kernel's parameters.
+    /// Whether intervals allow for the estimation of the kernel's parameters and of the noise.
     pub widen: bool,
     /// Whether the optimizer runs even though an earlier fit gives a start.
     pub search: bool,

@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, Mutex};
 
+use emulant_dense::Triangle;
+
 use super::curvature::average_information;
 use super::layout::Layout;
 use super::{Fitter, Parameters, Slope};
@@ -77,7 +79,7 @@ impl Objective {
         Ok((process, likelihood, levels))
     }
 
-    /// The user's prior, and ours on the warp and the degrees of freedom where those are free.
+    /// The user's prior, and ours on the warp, noise and degrees of freedom where those are free.
     fn log_prior(
         &self,
         parameters: &Parameters,
@@ -94,6 +96,16 @@ impl Objective {
             if let Some(slope) = slope.as_deref_mut() {
                 slope.covariance[slot] -= precision * strength;
                 slope.stiffness[slot] += precision;
+            }
+        }
+        if self.fitter.options.widen && self.layout.place_of(self.layout.level_slot()).is_some() {
+            // Few runs cannot tell little noise from none, and the mode then falls to none. This
+            // is flat in the noise's sd instead (Chung, Rabe-Hesketh, Dorie, Gelman and Liu, 2013).
+            let share = 1.0 / (1.0 + 1.0 / situation.noise_ratio());
+            value += 0.5 * share.ln();
+            if let Some(slope) = slope.as_deref_mut() {
+                slope.add_to_level(0.5 * (1.0 - share));
+                slope.level_stiffness += 0.5 * share * (1.0 - share);
             }
         }
         if let Some(dof) =
@@ -223,17 +235,14 @@ impl Objective {
             .collect();
         free.dedup_by_key(|(place, _)| *place);
         let size = free.len();
-        let mut matrix = Matrix::from_fn(size, size, |i, j| {
+        let matrix = Matrix::from_fn(size, size, |i, j| {
             f64::from(i == j) + free[i].1 * free[j].1 * information[(free[i].0, free[j].0)]
         });
         let of_covariance =
             size - (level..=level + 1).filter_map(|slot| self.layout.place_of(slot)).count();
-        if size == 0 || !emulant_dense::cholesky(&mut matrix) {
-            return (size as f64, of_covariance as f64);
-        }
-        let price = (0..size).map(|i| matrix[(i, i)].ln()).sum();
-        emulant_dense::invert_factored(&mut matrix, &mut Matrix::zeros(size, size));
-        (price, (0..of_covariance).map(|i| 1.0 - matrix[(i, i)]).sum())
+        let Ok(root) = Triangle::factor(matrix) else { return (size as f64, of_covariance as f64) };
+        let decided = root.inverse_diagonal().into_iter().map(|left| 1.0 - left);
+        (0.5 * root.log_determinant(), decided.take(of_covariance).sum())
     }
 }
 
@@ -267,7 +276,7 @@ impl Problem for Objective {
     fn settings(&self) -> Settings {
         let Fitter { data, options, .. } = &self.fitter;
         let tolerance =
-            (data.size() as f64 / 1000.0).powi(3).clamp(1e-6, 1.0) * 1e-2 * data.outputs() as f64;
+            (data.size() as f64 / 1000.0).powi(3).clamp(1e-9, 1.0) * 1e-2 * data.outputs() as f64;
         Settings {
             iterations: 200,
             gradient_tolerance: 1e-7,

@@ -22,6 +22,7 @@ use crate::{Matrix, Result};
 
 const SMOOTHING_BOUNDS: (f64, f64) = (1e-6, 100.0);
 const FACTOR_BOUNDS: (f64, f64) = (1.0, 100.0);
+const LEAST_GAIN: f64 = 0.01; // in log likelihood; less is only the slack of the two searches
 const LATENT_BOUNDS: (f64, f64) = (-25.0, 10.0);
 
 /// How the second process's lengthscales follow the first's.
@@ -53,7 +54,7 @@ impl NoiseModel for Joint {
         let (constant, latent, parameters) = self.initial(fitter, start)?;
         let estimate = fitter.refine(latent.term(), Some(&parameters), self.iterations)?;
         let gain = estimate.likelihood.value - constant.likelihood.value;
-        let mut emulator = if self.fall_back && gain <= 0.0 {
+        let mut emulator = if self.fall_back && gain <= LEAST_GAIN {
             let ratio = constant.parameters.level.exp();
             Emulator::new(fitter, constant, Surface::Constant(ratio))
         } else {
@@ -173,7 +174,7 @@ fn fused(fitter: &Fitter, start: &Emulator, smooth: &Smooth) -> Result<Vec<f64>>
     let empirical = residual_logs(data, &predicted, &start.record.signals);
     let mut means = smooth.log_means(&data.sites)?;
     let mut variances = second.system.variances(&mut second.system.parts.features(&data.sites)?);
-    let precision = second.system.factor.precision_diagonal(&fitter.context);
+    let precision = second.system.factor.precision_diagonal();
     let each = (0..data.size()).map(|i| {
         if i < second.data.size() && second.data.sites.row(i) == data.sites.row(i) {
             let old = second.data.means[(i, 0)] + smooth.shift;
@@ -247,11 +248,12 @@ impl Latent {
         let scaled: Vec<f64> =
             slope.log_ratios.iter().zip(&parts.noise).map(|(b, noise)| b * noise).collect();
         let c = factor.regress(&Matrix::column(&scaled)).0.col(0)[..n].to_vec();
-        let mut weights = factor.into_precision(
+        let mut weights = factor.precision(
             false,
             &Matrix::from_fn(n, 1, |i, _| alpha[i] / signal.sqrt()),
             context,
         );
+        factor.release(context);
         for j in 0..n {
             let column = &mut weights.col_mut(j)[j..];
             column.iter_mut().for_each(|weight| *weight *= share);

@@ -21,9 +21,9 @@ impl Smoother {
     /// It shares the mean's `warp`: noise tends to change fast where the mean does.
     pub fn new(mean: &Fitter, warp: &[f64], overdispersion: Range) -> Self {
         let d = mean.data.inputs();
-        let kernel = Arc::new(Native::new(if tune("T_NK", 5.0) == 5.0 {
+        let kernel = Arc::new(Native::new(if tune("T_NK", 3.0) == 5.0 {
             Family::Matern52
-        } else if tune("T_NK", 5.0) == 3.0 {
+        } else if tune("T_NK", 3.0) == 3.0 {
             Family::Matern32
         } else {
             Family::Matern12

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use emulant_dense::add_scaled;
-
 use super::NoiseFunction;
 use crate::process::Process;
 use crate::{Matrix, Result, differences};
@@ -20,13 +18,14 @@ pub enum Surface {
     },
 }
 
-/// exp(mean + shift + spread · variance / 2) of a second process, with variance over its ν.
+/// exp(mean + shift) (1 + spread · variance) of a second process, with variance over its ν.
 #[derive(Clone)]
 pub struct Smooth {
     pub process: Arc<Process>,
     pub signal: f64,
     pub shift: f64,
-    /// The second process's ν, for the mean of a log-normal λ; or 0, for its median.
+    /// The second process's ν, which carries the mode of λ to about its mean; half of that
+    /// for its median; or 0.
     pub spread: f64,
 }
 
@@ -41,20 +40,22 @@ impl Smooth {
         let mut features = system.parts.features(points)?;
         let mut logs: Vec<f64> =
             self.process.means(&features).col(0).iter().map(|log| log + self.shift).collect();
+        if self.spread == 0.0 {
+            let gradient = with_gradient.then(|| self.process.mean_gradient(points, 0));
+            return Ok((logs, gradient.transpose()?));
+        }
+        let (kriging, variances) = match with_gradient {
+            true => system.weights(features),
+            false => (Matrix::zeros(0, 0), system.variances(&mut features)),
+        };
+        let factors: Vec<f64> = variances.iter().map(|x| 1.0 + self.spread * x).collect();
+        logs.iter_mut().zip(&factors).for_each(|(log, factor)| *log += factor.ln());
         if !with_gradient {
-            if self.spread > 0.0 {
-                add_scaled(&mut logs, 0.5 * self.spread, &system.variances(&mut features));
-            }
             return Ok((logs, None));
         }
-        if self.spread == 0.0 {
-            return Ok((logs, Some(self.process.mean_gradient(points, 0)?)));
-        }
-        let (kriging, variances) = system.weights(features);
-        add_scaled(&mut logs, 0.5 * self.spread, &variances);
         let coefficients = self.process.coefficients.col(0);
         let weights = Matrix::from_fn(kriging.rows(), kriging.cols(), |i, j| {
-            coefficients[i] - self.spread * kriging[(i, j)]
+            coefficients[i] - 2.0 * self.spread * kriging[(i, j)] / factors[j]
         });
         Ok((logs, Some(system.parts.feature_gradient(points, &weights)?)))
     }

@@ -94,7 +94,7 @@ fn smoothed(
 ) -> Result<Smooth> {
     let estimate = smoother.smooth(sites, values, errors, SMOOTHING_STEPS)?;
     let signal = estimate.likelihood.signals[0];
-    Ok(Smooth { process: Arc::new(estimate.process), signal, shift: 0.0, spread: signal })
+    Ok(Smooth { process: Arc::new(estimate.process), signal, shift: 0.0, spread: 0.5 * signal })
 }
 
 /// Fit the mean, and bring `smooth` from the pattern's units to those of λ.

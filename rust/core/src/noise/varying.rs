@@ -160,8 +160,7 @@ impl LocalVariances {
     fn of(estimate: &Estimate, fitter: &Fitter) -> Self {
         let (process, data, weights) =
             (&estimate.process, &fitter.data, &estimate.likelihood.weights);
-        let (precision, k) =
-            (process.system.factor.precision_diagonal(&fitter.context), weights.len() as f64);
+        let (precision, k) = (process.system.factor.precision_diagonal(), weights.len() as f64);
         let (mut squares, mut freedom) = (Vec::new(), Vec::new());
         for (i, (&count, &noise)) in data.counts.iter().zip(&process.system.parts.noise).enumerate()
         {
@@ -205,7 +204,7 @@ impl LocalVariances {
                 smoother.smooth(&data.sites, &self.responses(&logs), &self.errors, 0)?.process;
             logs = self.scored(second, logs).0;
         }
-        let steps = tune("T_NS", 3.0) as usize;
+        let steps = tune("T_NS", 2.0) as usize;
         let second =
             smoother.smooth(&data.sites, &self.responses(&logs), &self.errors, steps)?.process;
         Ok(self.scored(second, logs))

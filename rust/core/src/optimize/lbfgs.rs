@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 
-use emulant_dense::{add_scaled, cholesky, dot, solve_lower, solve_transposed};
+use emulant_dense::{Triangle, add_scaled, dot};
 use serde::{Deserialize, Serialize};
 
 use super::{Evaluation, Minimum};
@@ -246,12 +246,10 @@ impl Lbfgs {
             let slope = self.current.gradient[coordinate].abs();
             damped[(i, i)] += slope / self.settings.longest_step + 1e-9 * (1.0 + damped[(i, i)]);
         }
-        if !cholesky(&mut damped) {
-            return false;
-        }
+        let Ok(root) = Triangle::factor(damped) else { return false };
         let mut solution = Matrix::column(vector);
-        solve_lower(damped.view(), solution.view_mut());
-        solve_transposed(damped.view(), solution.view_mut());
+        root.solve(&mut solution, 0);
+        root.solve_transposed(&mut solution, 0);
         vector.copy_from_slice(solution.col(0));
         true
     }

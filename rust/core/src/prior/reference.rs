@@ -4,7 +4,7 @@
 //! I_ab = tr(D_a P D_b P) with D the derivatives of K, plus N − n where both a and b scale the
 //! within-site terms.
 
-use emulant_dense::{self as dense, add_scaled, dot, product};
+use emulant_dense::{self as dense, Triangle, add_scaled, dot, product};
 use serde::Deserialize;
 
 use super::{Prior, Situation};
@@ -128,11 +128,6 @@ fn second_derivatives(placed: &Placed, inputs: &[usize], weights: &Matrix) -> Re
 fn half_log_determinant_and_inverse(matrix: &Matrix) -> Result<(f64, Matrix)> {
     let (mut root, count) = (matrix.clone(), matrix.rows());
     (0..count).for_each(|a| root[(a, a)] += 1e-12 * root[(a, a)] + 1e-200);
-    if !dense::cholesky(&mut root) {
-        return Err(Error::Singular);
-    }
-    let value = (0..count).map(|a| root[(a, a)].ln()).sum();
-    dense::invert_factored(&mut root, &mut Matrix::zeros(count, count));
-    root.mirror_lower();
-    Ok((value, root))
+    let root = Triangle::factor(root).map_err(|_| Error::Singular)?;
+    Ok((0.5 * root.log_determinant(), root.inverse()))
 }

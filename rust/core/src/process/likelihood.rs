@@ -6,10 +6,10 @@ use emulant_dense::dot;
 use serde::{Deserialize, Serialize};
 
 use super::Process;
+use crate::Result;
 use crate::context::Context;
 use crate::fit::Slope;
 use crate::special::{digamma, log_gamma};
-use crate::{Matrix, Result};
 
 /// How the signal variance enters.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -84,7 +84,7 @@ impl Likelihood {
         weight
     }
 
-    /// Add the gradient, −½ tr(W ∂K) with W = k P − Σ w α αᵀ. The factor's memory is reused for W.
+    /// Add the gradient, −½ tr(W ∂K) with W = k P − Σ w α αᵀ.
     pub fn add_slope(&self, process: Process, slope: &mut Slope, context: &Context) -> Result<()> {
         let (data, k) = (&process.data, self.weights.len() as f64);
         let mut vectors = process.coefficients.resized(data.size(), data.outputs());
@@ -93,7 +93,8 @@ impl Likelihood {
             column.iter_mut().for_each(|alpha| *alpha *= root);
         }
         let system = process.system;
-        let mut weights: Matrix = system.factor.into_precision(self.restricted, &vectors, context);
+        let mut weights = system.factor.precision(self.restricted, &vectors, context);
+        system.factor.release(context);
         system.nugget.amend(&mut weights);
         context.check()?;
         emulant_dense::add_scaled(

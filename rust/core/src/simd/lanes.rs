@@ -99,6 +99,17 @@ impl<S: Simd> Lanes<S> {
     /// Coefficients run from the constant term up.
     #[inline(always)]
     pub fn polynomial<const N: usize>(self, coefficients: [f64; N]) -> Self {
+        if N > 5 {
+            // Even and odd powers make two chains, which halves the wait for each product.
+            let square = self * self;
+            let mut sums = [self.constant(coefficients[N - 1]), self.constant(coefficients[N - 2])];
+            for power in (1..N - 2).rev() {
+                let chain = (N - 1 - power) % 2;
+                sums[chain] = sums[chain].mul_add(square, self.constant(coefficients[power]));
+            }
+            let higher = sums[(N - 1) % 2].mul_add(self, sums[N % 2]);
+            return higher.mul_add(self, self.constant(coefficients[0]));
+        }
         let mut sum = self.constant(coefficients[N - 1]);
         for power in (0..N - 1).rev() {
             sum = sum.mul_add(self, self.constant(coefficients[power]));

@@ -47,7 +47,8 @@ pub struct Pointwise(pub Formula);
 
 impl Formula {
     /// The score, with its partials, in the units of the user.
-    fn at(self, mean: f64, variance: f64, noise: f64, dof: Option<f64>) -> (f64, Partials) {
+    fn at(self, mean: f64, variance: f64, noise: f64, belief: &Belief) -> (f64, Partials) {
+        let dof = belief.emulator.predictive_dof();
         let sd = variance.sqrt();
         let from = |threshold: f64| ((mean - threshold).abs(), (mean - threshold).signum());
         let (value, mean, by_sd, ratio) = match self {
@@ -62,7 +63,10 @@ impl Formula {
                 (scale.ln() + log, sign * slope / scale, (1.0 - z * slope) / sd, 0.0)
             }
             Self::Mee { threshold } => {
+                // All along the contour the chance is ½. A least gap breaks that tie by the sd.
                 let (gap, sign) = from(threshold);
+                let least = 2e-3 * belief.units.scale;
+                let (gap, sign) = if gap < least { (least, 0.0) } else { (gap, sign) };
                 let (log, slope) = log_normal_tail(gap / sd);
                 (log, sign * slope / sd, -slope * gap / variance, 0.0)
             }
@@ -111,10 +115,14 @@ impl Pointwise {
                 .map(|site| belief.user_mean(site.mean));
             *incumbent = means.reduce(if *maximize { f64::max } else { f64::min });
         }
-        let (unit, dof) = (belief.latent_unit(), belief.emulator.predictive_dof());
+        let unit = belief.latent_unit();
         move |mean, variance, ratio| {
-            let (value, by) =
-                formula.at(belief.user_mean(mean), unit * variance, unit * ratio.max(1e-30), dof);
+            let (value, by) = formula.at(
+                belief.user_mean(mean),
+                unit * variance,
+                unit * ratio.max(1e-30),
+                belief,
+            );
             (
                 value,
                 Partials {

@@ -1,10 +1,29 @@
 //! Private thread pools, and loops whose results do not depend on the number of threads.
 
+use std::cell::Cell;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
+
+thread_local! {
+    static SERIAL: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Run `job` on this thread alone, as its siblings keep the others busy.
+fn serially<T>(job: impl FnOnce() -> T) -> T {
+    let before = SERIAL.replace(true);
+    let result = job();
+    SERIAL.set(before);
+    result
+}
+
+/// The threads of the pool that the caller runs in. Outside a pool there is one: rayon's global
+/// pool would hang a forked child.
+pub fn count() -> usize {
+    if in_pool() && !SERIAL.get() { rayon::current_num_threads() } else { 1 }
+}
 
 /// Whether the caller already runs in a pool.
 pub fn in_pool() -> bool {
@@ -30,23 +49,19 @@ pub fn pool(count: usize) -> Option<Arc<ThreadPool>> {
 }
 
 /// `job` on each item, in order; on several threads if `worthwhile` and the caller is in a pool.
-pub(crate) fn map<T: Send, U: Send>(
+pub fn map<T: Send, U: Send>(
     items: Vec<T>,
     worthwhile: bool,
     job: impl Fn(T) -> U + Sync,
 ) -> Vec<U> {
-    if worthwhile && items.len() > 1 && emulant_dense::threads() > 1 {
-        items
-            .into_par_iter()
-            .with_max_len(1)
-            .map(|item| emulant_dense::serially(|| job(item)))
-            .collect()
+    if worthwhile && items.len() > 1 && count() > 1 {
+        items.into_par_iter().with_max_len(1).map(|item| serially(|| job(item))).collect()
     } else {
         items.into_iter().map(job).collect()
     }
 }
 
 /// `0..count` cut into pieces of at most `size`.
-pub(crate) fn blocks(count: usize, size: usize) -> Vec<Range<usize>> {
+pub fn blocks(count: usize, size: usize) -> Vec<Range<usize>> {
     (0..count).step_by(size).map(|start| start..count.min(start + size)).collect()
 }

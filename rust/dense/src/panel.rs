@@ -1,0 +1,266 @@
+//! The vector loop beneath every triangular solve, factorisation and inverse.
+//!
+//! A panel holds a few right-hand sides side by side, a row of it in two vectors. A tile of rows
+//! stays in registers while multiples of the known rows are taken from it. The multiples for row i
+//! are read down column i of a matrix that holds both L and Lᵀ, so nothing else needs packing.
+
+use std::ops::Range;
+
+use pulp::{Arch, Simd, WithSimd};
+
+use crate::matrix::Columns;
+use crate::{Matrix, ViewMut};
+
+const VECTORS: usize = 2;
+/// Rows solved between passes over the known rows; their multiples stay in the second cache.
+const BAND: usize = 48;
+/// The values of a panel that one pass reads, which stay in the first cache.
+const PASS: usize = 2048;
+/// Rows copied at a time between a panel and columns.
+const STRIP: usize = 64;
+
+/// The right-hand sides that one panel holds.
+pub fn width(arch: Arch) -> usize {
+    struct Width;
+    impl WithSimd for Width {
+        type Output = usize;
+
+        fn with_simd<S: Simd>(self, _: S) -> usize {
+            VECTORS * S::F64_LANES
+        }
+    }
+    arch.dispatch(Width)
+}
+
+pub struct Panel {
+    values: Matrix,
+    width: usize,
+    /// Earlier rows are zero on the way forward, and not wanted on the way back.
+    pub first: usize,
+}
+
+impl Panel {
+    pub fn zeros(width: usize, rows: usize) -> Self {
+        Self { values: Matrix::zeros(width * rows, 1), width, first: 0 }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.values.rows() / self.width
+    }
+
+    #[inline]
+    pub fn row(&self, i: usize) -> &[f64] {
+        &self.values.col(0)[i * self.width..][..self.width]
+    }
+
+    #[inline]
+    pub fn row_mut(&mut self, i: usize) -> &mut [f64] {
+        &mut self.values.col_mut(0)[i * self.width..][..self.width]
+    }
+
+    /// These rows of the first `count` right-hand sides, as columns.
+    pub fn transposed_view(&mut self, rows: Range<usize>, count: usize) -> ViewMut<'_> {
+        let values = &mut self.values.col_mut(0)[rows.start * self.width..];
+        ViewMut::from_column_major_slice_with_stride_mut(values, count, rows.len(), self.width)
+    }
+
+    /// Take one right-hand side from each column.
+    pub fn read(&mut self, columns: &[&mut [f64]]) {
+        for (strip, values) in self.values.col_mut(0).chunks_mut(STRIP * self.width).enumerate() {
+            for (lane, column) in columns.iter().enumerate() {
+                let rows = values.chunks_exact_mut(self.width);
+                rows.zip(&column[strip * STRIP..]).for_each(|(row, &x)| row[lane] = x);
+            }
+        }
+    }
+
+    /// Give these rows of each right-hand side to its column.
+    pub fn write(&self, rows: Range<usize>, columns: &mut [&mut [f64]]) {
+        let values = &self.values.col(0)[rows.start * self.width..rows.end * self.width];
+        for (strip, values) in values.chunks(STRIP * self.width).enumerate() {
+            for (lane, column) in columns.iter_mut().enumerate() {
+                let slots = &mut column[rows.start + strip * STRIP..];
+                values.chunks_exact(self.width).zip(slots).for_each(|(row, x)| *x = row[lane]);
+            }
+        }
+    }
+}
+
+#[derive(Clone)]
+pub enum Work {
+    /// Solve with L.
+    Forward,
+    /// Solve with Lᵀ.
+    Backward,
+    /// Only take away the multiples of these rows.
+    Subtract(Range<usize>),
+    /// Replace the square that the rows make by the transpose of its Cholesky factor.
+    Corner,
+}
+
+/// Do `work` on these rows of each panel.
+pub fn sweep(arch: Arch, work: Work, rows: Range<usize>, multiples: Columns, panels: &mut [Panel]) {
+    arch.dispatch(Sweep { work, rows, multiples, panels });
+}
+
+struct Sweep<'a> {
+    work: Work,
+    rows: Range<usize>,
+    multiples: Columns<'a>,
+    panels: &'a mut [Panel],
+}
+
+type Row<S> = [<S as Simd>::f64s; VECTORS];
+
+#[inline(always)]
+fn vector_rows<S: Simd>(panel: &mut Panel) -> &mut [Row<S>] {
+    S::as_mut_simd_f64s(panel.values.col_mut(0)).0.as_chunks_mut().0
+}
+
+impl WithSimd for Sweep<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        if S::REGISTER_COUNT >= 32 { self.run::<S, 8>(simd) } else { self.run::<S, 6>(simd) }
+    }
+}
+
+impl Sweep<'_> {
+    /// The rows that the sweep meets from its step `from` up to its step `to`.
+    #[inline(always)]
+    fn span(&self, from: usize, to: usize) -> Range<usize> {
+        let (Range { start, end }, to) = (self.rows.clone(), to.min(self.rows.len()));
+        match self.work {
+            Work::Backward => end - to..end - from,
+            _ => start + from..start + to,
+        }
+    }
+
+    #[inline(always)]
+    fn run<S: Simd, const TILE: usize>(mut self, simd: S) {
+        if matches!(self.work, Work::Corner) {
+            return corner(simd, self.rows, &mut self.panels[0]);
+        }
+        let depth = PASS / (VECTORS * S::F64_LANES);
+        for band in (0..self.rows.len()).step_by(BAND) {
+            let (known, solves) = match &self.work {
+                Work::Subtract(known) => (known.clone(), false),
+                _ => (self.span(0, band), true),
+            };
+            let passes = known.len().div_ceil(depth);
+            for pass in 0..passes + usize::from(solves) {
+                for step in (band..self.rows.len().min(band + BAND)).step_by(TILE) {
+                    for panel in 0..self.panels.len() {
+                        let from = known.start + pass * depth;
+                        let known = match pass < passes {
+                            true => from..known.end.min(from + depth),
+                            false => self.span(band, step),
+                        };
+                        let rows = self.span(step, step + TILE);
+                        self.tile::<S, TILE>(simd, panel, rows, known, pass == passes);
+                    }
+                }
+            }
+        }
+    }
+
+    /// A short tile repeats its last row, and drops the repeats.
+    #[inline(always)]
+    fn tile<S: Simd, const TILE: usize>(
+        &mut self,
+        simd: S,
+        panel: usize,
+        rows: Range<usize>,
+        known: Range<usize>,
+        solves: bool,
+    ) {
+        let (panel, is_backward) = (&mut self.panels[panel], matches!(self.work, Work::Backward));
+        if rows.end <= panel.first {
+            return;
+        }
+        let known = known.start.max(panel.first).min(known.end)..known.end;
+        let values = vector_rows::<S>(panel);
+        let (mut order, mut multiples) = ([0; TILE], [&[][..]; TILE]);
+        for r in 0..TILE {
+            let step = r.min(rows.len() - 1);
+            order[r] = if is_backward { rows.end - 1 - step } else { rows.start + step };
+            multiples[r] = &self.multiples.col(order[r])[known.start..][..known.len()];
+        }
+        let mut tile = [[simd.splat_f64s(0.0); VECTORS]; TILE];
+        let sources = &values[known.start..][..known.len()];
+        // Said at once, this frees the loop of checks on bounds.
+        assert!(multiples.iter().all(|multiples| multiples.len() == sources.len()));
+        for k in 0..sources.len() {
+            for r in 0..TILE {
+                add_multiple(simd, &mut tile[r], multiples[r][k], &sources[k]);
+            }
+        }
+        for r in 0..TILE {
+            let column = self.multiples.col(order[r]);
+            for earlier in 0..if solves { r } else { 0 } {
+                let solved = tile[earlier];
+                add_multiple(simd, &mut tile[r], column[order[earlier]], &solved);
+            }
+            let scale = simd.splat_f64s(if solves { 1.0 / column[order[r]] } else { 1.0 });
+            for v in 0..VECTORS {
+                tile[r][v] = simd.mul_f64s(simd.sub_f64s(values[order[r]][v], tile[r][v]), scale);
+            }
+            if r < rows.len() {
+                values[order[r]] = tile[r];
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn add_multiple<S: Simd>(simd: S, sum: &mut Row<S>, multiple: f64, row: &Row<S>) {
+    let multiple = simd.splat_f64s(multiple);
+    for v in 0..VECTORS {
+        sum[v] = simd.mul_add_e_f64s(multiple, row[v], sum[v]);
+    }
+}
+
+/// A pivot that is not positive leaves NaN or infinity on the diagonal.
+#[inline(always)]
+fn corner<S: Simd>(simd: S, rows: Range<usize>, panel: &mut Panel) {
+    let lane = |row: &Row<S>, j: usize| pulp::bytemuck::cast_slice::<_, f64>(row)[j];
+    let square = &mut vector_rows::<S>(panel)[rows];
+    for j in 0..square.len() {
+        let (done, rest) = square.split_at_mut(j + 1);
+        let row = &mut done[j];
+        let scale = simd.splat_f64s(1.0 / lane(row, j).sqrt());
+        (0..VECTORS).for_each(|v| row[v] = simd.mul_f64s(row[v], scale));
+        for (i, later) in (j + 1..).zip(rest) {
+            add_multiple(simd, later, -lane(row, i), row);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Machines with 32 registers take tiles of eight; this checks them on any machine.
+    #[test]
+    fn both_heights_of_tile_solve_alike() {
+        let n = 131;
+        let both = Matrix::from_fn(n, n, |i, j| 1.0 / (1.0 + i.abs_diff(j) as f64).powi(2));
+        for work in [Work::Forward, Work::Backward] {
+            let mut panels = [0, 1].map(|_| Panel::zeros(VECTORS, n));
+            for i in 0..n {
+                panels.iter_mut().for_each(|panel| panel.row_mut(i).fill((i as f64).sin()));
+            }
+            let (short, tall) = panels.split_at_mut(1);
+            let of = |panels| Sweep {
+                work: work.clone(),
+                rows: 0..n,
+                multiples: both.columns(),
+                panels,
+            };
+            of(short).run::<_, 6>(pulp::Scalar::new());
+            of(tall).run::<_, 8>(pulp::Scalar::new());
+            assert!((0..n).all(|i| (panels[0].row(i)[1] - panels[1].row(i)[1]).abs() < 1e-13));
+        }
+    }
+}

@@ -177,8 +177,11 @@ def test_one_run_does_not_claim_to_know_the_rest_of_the_space():
 @pytest.mark.parametrize("prior", ["jointly_robust", "reference"])
 def test_more_inputs_than_sites(prior):
     sites = spread(8, 14)
-    model = emulant.fit(sites, surface(sites), prior=prior)
-    assert error_against_truth(model, spread(50, 14, seed=1)) < 3
+    with pytest.warns(emulant.EmulantWarning, match="8 sites are too few to learn 14"):
+        model = emulant.fit(sites, surface(sites), prior=prior)
+    points = spread(50, 14, seed=1)
+    assert error_against_truth(model, points) < 3
+    assert model.evaluate(points, surface(points)).coverage > 0.7
 
 
 @pytest.mark.parametrize("noise", [*NOISES, "empirical"])

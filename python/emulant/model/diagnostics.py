@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _FEW_RUNS = 12  # too few to say what is typical of them
 _MANY_OUTPUTS = 12  # too many to speak of one by one
+_SITES_PER_LENGTHSCALE = 3  # with fewer, inputs look inert by chance
 _WILD_GAP = 3  # an outlier lies so many times the other runs' range beyond it
 _OUT_OF_SCALE = 1e3  # about where the bounds on lengthscales begin to bind
 
@@ -30,7 +31,7 @@ def concerns(model: "Model", state: State) -> list[str]:
         return [*found, few]
     if not state.coding.scales.any():
         return ["Every run gave the same output, so the model predicts it everywhere. Add runs."]
-    found += _outliers(state, X, y) + _mixed_outputs(state) + _on_bounds(state)
+    found += _sparsity(state) + _outliers(state, X, y) + _mixed_outputs(state) + _on_bounds(state)
     return found + (_calibration(model) if model.n_sites > len(state.core.trend()) else [])
 
 
@@ -53,6 +54,19 @@ def _scales(state: State, X: Array) -> list[str]:
                 "Give the space in the units of the runs."
             )
     return found
+
+
+def _sparsity(state: State) -> list[str]:
+    """Leave-one-out cannot show this, since it holds the lengthscales that all sites chose."""
+    kernel, coding, sites = state.choice.kernel, state.coding, len(state.order)
+    given = Estimate.each(kernel.lengthscales, "lengthscales", coding.space.names)
+    free = sum(not given[position].is_fixed for position in coding.inputs)
+    if kernel.shared or sites >= _SITES_PER_LENGTHSCALE * free:
+        return []
+    return [
+        f"{sites} sites are too few to learn {free} lengthscales, so intervals may be too narrow, "
+        f"and inputs may look inert by chance. Add runs: about {10 * free} sites is usual."
+    ]
 
 
 def _outliers(state: State, X: Array, y: Array) -> list[str]:

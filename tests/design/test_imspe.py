@@ -126,6 +126,11 @@ def test_the_allocation_follows_ankenmans_formula():
         assert counts.sum() == budget and np.all(abs(counts - budget * shares) < 1)
 
 
+def test_a_budget_is_spent_even_where_no_site_has_influence():
+    model = plain_fit(X, Y, kernel=held("gaussian", [0.01, 0.01]), trend="zero")
+    assert emulant.allocate(model, 80, space=[(5, 6), (5, 6)]).sum() == 80
+
+
 def test_at_the_threshold_a_new_site_ties_with_the_best_replicate():
     model = plain_fit(X, Y, kernel=held(), noise="varying", space=SQUARE)
     process, best = dense.twin(model, X, Y), emulant.criterion_values(model).min()

@@ -52,6 +52,7 @@ def test_many_outputs_with_every_noise_a_warp_and_a_trend(noise_name, process):
         (exact_runs(), {"noise": "empirical"}, "needs replicates"),
         (exact_runs(), {"degrees_of_freedom": 5}, "needs process='student_t'"),
         (exact_runs(5), {"trend": "quadratic"}, "6 columns, which 5 sites"),
+        (noisy_runs(4), {"trend": "linear", "prior": "reference"}, "two more sites"),
         ((spread(9, 2), spread(9, 2, 1)), {"noise": noise.Known(0.1)}, "fit each output alone"),
     ],
 )

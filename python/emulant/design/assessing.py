@@ -30,7 +30,9 @@ def criterion_values(
 def allocate(model: Model, budget: int, *, space: Any = None) -> Indices:
     """How a total of `budget` runs is best shared among the model's sites, for the IMSPE."""
     budget, state = whole_number(budget, "budget", 0, 10**12), _noisy(model)._state
-    shares = budget * state.by_site(Region(state, space).plan({"kind": "imspe"}).allocation())
+    shares = state.by_site(Region(state, space).plan({"kind": "imspe"}).allocation())
+    # Where no site has any influence on the space, each is as good as another.
+    shares = budget * (shares / shares.sum() if shares.any() else shares + 1 / len(shares))
     counts = np.floor(shares).astype(np.intp)
     counts[np.argsort(counts - shares, kind="stable")[: budget - counts.sum()]] += 1
     return counts

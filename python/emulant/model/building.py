@@ -16,6 +16,7 @@ from emulant.model.request import Problem, Progress
 from emulant.model.state import Labels, State
 from emulant.model.trend import trend_for
 from emulant.noise import LEAST_VARIANCE, Auto, differing_sites
+from emulant.priors import Reference
 
 _LOG = logging.getLogger("emulant")
 _KEPT_VALUES = 500_000  # single runs are kept up to this many numbers
@@ -45,6 +46,12 @@ def pose(
     order = np.lexsort((*runs.sites.T, np.round(first, 9)))
     ordered = runs.take(order)
     trend = trend_for(options.trend, coding, coding.code(ordered.sites), runs.counts.sum())
+    columns = trend.columns(coding.code(ordered.sites[:1])).shape[1]
+    if isinstance(options.prior, Reference) and columns > 1 and len(order) < columns + 2:
+        raise InputError(
+            f"The reference prior needs two more sites than the trend's {columns} columns, but "
+            f"there are {len(order)}. Use a simpler trend, or the prior 'jointly_robust'."
+        )
     problem = Problem(ordered, coding, trend, options, threads, progress)
     problem.require_memory()
     return runs, order, problem

@@ -1,5 +1,8 @@
 """The search, the lookahead, horizons and batches."""
 
+from dataclasses import replace
+
+import dense
 import numpy as np
 import pytest
 from samples import SQUARE, assert_close, exact_runs, held, noisy_runs, plain_fit
@@ -82,9 +85,17 @@ def test_tolerances_prefer_a_replicate(model):
 
 
 def test_the_adaptive_horizon_is_a_sites_shortfall_against_the_best_allocation(model):
-    shortfalls = np.maximum(emulant.allocate(model, 10**6) / 1e6 * len(Y) - model.counts, 0)
-    drawn = {suggest(model, horizon="adapt", seed=seed).horizons[0] for seed in range(40)}
-    assert len(drawn) > 1 and drawn <= set(np.round(shortfalls))
+    """That allocation is the limit of many runs, in which the noise leaves the matrix."""
+    sites, none = model.sites, np.zeros(model.n_sites)
+    process = dense.Process(sites, model.means, "matern52", model.lengthscales, 1.7, none)
+    nodes, weights = dense.quadrature(SQUARE, order=30)
+    influence = [weights @ replace(process, y=y).mean(nodes) ** 2 for y in np.eye(len(sites))]
+    roots = np.sqrt(model.noise_variances * influence)
+    shortfalls = np.maximum(np.round(len(Y) * roots / roots.sum()) - model.counts, 0)
+    quick = {"horizon": "adapt", "search": Search(trials=4, starts=1, iterations=1)}
+    drawn = np.array([suggest(model, seed=seed, **quick).horizons[0] for seed in range(200)])
+    assert drawn.min() == 0 and abs(drawn.max() - shortfalls.max()) <= 1
+    assert drawn.mean() == pytest.approx(shortfalls.mean(), abs=0.3)
 
 
 def test_a_target_steers_the_horizon_by_the_papers_rule(model):

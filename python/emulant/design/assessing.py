@@ -46,7 +46,8 @@ def replication_threshold(model: Model, X: Any, *, space: Any = None) -> Array:
     """
     state = _noisy(model)._state
     plan, coded = Region(state, space).plan({"kind": "imspe"}), model._coded(X)
-    advantage = np.exp(plan.values(coded)[0] - plan.values(None)[0].max())
+    # Capped, since a replicate's gain may be lost in rounding.
+    advantage = np.exp(np.minimum(plan.values(coded)[0] - plan.values(None)[0].max(), 50))
     _, latent, noise = state.core.predict(coded, state.pool(len(coded)))
     latent = latent / state.facts["widening"]
     threshold = advantage * (latent + noise) - latent

@@ -2,6 +2,7 @@
 and a radial one applies it to the Euclidean norm of the t's."""
 
 import json
+import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -49,6 +50,9 @@ class Matern32(_BuiltIn):
 
     _family = "matern32"
 
+    def handicap(self, inputs: int, is_exact: bool) -> float:
+        return 2.0 if is_exact else math.inf  # under noise its roughness mostly follows the noise
+
 
 class Matern12(_BuiltIn):
     """Product Matérn 1/2, continuous but rough: exp(−t)."""
@@ -61,6 +65,9 @@ class Gaussian(_BuiltIn):
     """Gaussian, infinitely smooth: exp(−t²/2)."""
 
     _family = "gaussian"
+
+    def handicap(self, inputs: int, is_exact: bool) -> float:
+        return 3.0 if is_exact else 1.0  # a wrong choice of it interpolates overconfidently
 
 
 class PowerExponential(_BuiltIn):
@@ -82,6 +89,9 @@ class RadialMatern52(_BuiltIn):
     """Matérn 5/2 of the scaled distance."""
 
     _family = "radial_matern52"
+
+    def handicap(self, inputs: int, is_exact: bool) -> float:
+        return super().handicap(inputs, is_exact) if inputs > 1 else math.inf
 
 
 class RadialMatern32(_BuiltIn):

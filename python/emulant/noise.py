@@ -102,7 +102,7 @@ class Constant(_Learned):
 class Varying(_Learned):
     """Noise that changes smoothly with the inputs, learned with or without replicates."""
 
-    def __init__(self, rounds: int = 5) -> None:
+    def __init__(self, rounds: int = 4) -> None:
         self.rounds = whole_number(rounds, "rounds", 1, 1000)
 
     def _twin(self, coding: Coding, runs: Runs, stage: Stage) -> Native:

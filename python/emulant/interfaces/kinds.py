@@ -101,6 +101,10 @@ class Kernel(Part):
         """The kernels to choose among, with the safest first."""
         return [self]
 
+    def handicap(self, inputs: int, is_exact: bool) -> float:
+        """As a later candidate, the log evidence that it must gain; infinity rules it out."""
+        return 1.0
+
     def native(self) -> Native | None:
         return None
 

@@ -78,7 +78,7 @@ def fit_cold(
         problem.trend,
         chosen.choice,
         chosen.core,
-        tuple(chosen.reasons),
+        chosen.reasons,
         chosen.allowance,
         cold_runs=float(runs.counts.sum()),
         threads=threads,

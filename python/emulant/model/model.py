@@ -44,7 +44,7 @@ class Model(Properties):
         return Prediction(
             state.shaped(state.coding.means(means)),
             state.shaped(np.outer(latent, state.variance_units)),
-            state.shaped(np.outer(noise, state.variance_units) + self._allowance()),
+            state.shaped(np.outer(noise, state.variance_units) + self._allowance(coded)),
             state.facts["dof"],
             self.output_names,
         )
@@ -191,8 +191,14 @@ class Model(Properties):
         require_memory(needed, f"A covariance of {rows:,} by {columns:,}", "Use fewer points.")
         return self._state.core.covariance(A, B, self._state.pool(rows + columns + rows * columns))
 
-    def _allowance(self) -> Array:
-        return self._state.allowance * self._state.coding.scales**2
+    def _allowance(self, coded: Array) -> Array | float:
+        """The noise that an interpolator could not rule out. At its sites it is still exact."""
+        state = self._state
+        if not state.allowance:
+            return 0.0
+        sites = {tuple(site) for site in state.coding.code(state.runs.sites).tolist()}
+        is_new = [tuple(point) not in sites for point in coded.tolist()]
+        return np.outer(is_new, state.allowance * state.coding.scales**2)
 
     def _scores(self, criterion: Native, X: Any) -> Array:
         return Region(self._state).plan(criterion).values(self._coded(X))[0]

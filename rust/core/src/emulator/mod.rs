@@ -9,10 +9,10 @@ pub use saved::Saved;
 use serde::{Deserialize, Serialize};
 
 use crate::fit::{Estimate, Fitter, Parameters};
+use crate::kernel::Family;
 use crate::noise::Surface;
 use crate::optimize::Stop;
 use crate::process::{Likelihood, Process, Scaling};
-use crate::tune;
 
 /// A t distribution needs more than two degrees of freedom to have a variance.
 const LEAST_DOF: f64 = 3.0;
@@ -50,6 +50,15 @@ pub struct Record {
     pub evaluations: usize,
 }
 
+/// An error in the lengthscales moves an interpolator's variance more, the smoother its kernel.
+/// These powers bring the median squared error over test functions to the predicted variance.
+fn steepness(process: &Process) -> i32 {
+    match (&process.ratios, process.covariance().kernel.family()) {
+        (None, Some(Family::Gaussian)) => 4,
+        _ => 2,
+    }
+}
+
 impl Emulator {
     pub fn new(fitter: &Fitter, estimate: Estimate, noise: Surface) -> Self {
         let Estimate {
@@ -65,7 +74,7 @@ impl Emulator {
             restricted: options.restricted,
             process_dof: parameters.dof,
             signal_dof: is_integrated.then(|| process.freedom(true).max(LEAST_DOF)),
-            widening: 1.0 + tune("T_WIDEN", 2.0) * estimated / spare_sites.max(1.0),
+            widening: (1.0 + 2.0 * estimated / spare_sites.max(1.0)).powi(steepness(&process)),
             refinements: options.conditioning.refinements,
             log_prior,
             evidence,

@@ -4,6 +4,7 @@ mod bounds;
 mod curvature;
 mod layout;
 mod objective;
+mod safeguards;
 
 use std::sync::Arc;
 

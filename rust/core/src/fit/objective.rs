@@ -6,6 +6,7 @@ use emulant_dense::Triangle;
 
 use super::curvature::average_information;
 use super::layout::Layout;
+use super::safeguards::{self, WARP_SPREAD};
 use super::{Fitter, Parameters, Slope};
 use crate::noise::{Levels, NoiseTerm};
 use crate::optimize::{Coordinate, Detail, Evaluation, Problem, Settings, Stop};
@@ -13,8 +14,6 @@ use crate::prior::Situation;
 use crate::process::{Assembly, Likelihood, Process, Scaling};
 use crate::{Error, Matrix, Result};
 
-/// The Gamma(2, rate) prior on degrees of freedom, which one path of a process cannot identify.
-const DOF_RATE: f64 = 0.1;
 /// The prior spread of a log parameter, for the price that evidence pays for estimating it.
 const LOG_SPREAD: f64 = 2.0;
 
@@ -79,7 +78,7 @@ impl Objective {
         Ok((process, likelihood, levels))
     }
 
-    /// The user's prior, and ours on the warp, noise and degrees of freedom where those are free.
+    /// The user's prior, and ours.
     fn log_prior(
         &self,
         parameters: &Parameters,
@@ -89,30 +88,11 @@ impl Objective {
     ) -> Result<f64> {
         let situation = Situation { process, signal, shared: self.fitter.options.shared };
         let mut value = self.fitter.prior.log_density(&situation, slope.as_deref_mut())?;
-        let first = parameters.covariance.scales.count();
-        for (slot, strength) in (first..).zip(&parameters.covariance.warp) {
-            let precision = self.layout.place_of(slot).map_or(0.0, |_| warp_spread().powi(-2));
-            value -= 0.5 * precision * strength * strength;
-            if let Some(slope) = slope.as_deref_mut() {
-                slope.covariance[slot] -= precision * strength;
-                slope.stiffness[slot] += precision;
-            }
-        }
-        if self.fitter.options.widen && self.layout.place_of(self.layout.level_slot()).is_some() {
-            // Few runs cannot tell little noise from none, and the mode then falls to none. This
-            // is flat in the noise's sd instead (Chung, Rabe-Hesketh, Dorie, Gelman and Liu, 2013).
-            let share = 1.0 / (1.0 + 1.0 / situation.noise_ratio());
-            value += 0.5 * share.ln();
-            if let Some(slope) = slope.as_deref_mut() {
-                slope.add_to_level(0.5 * (1.0 - share));
-                slope.level_stiffness += 0.5 * share * (1.0 - share);
-            }
-        }
-        if let Some(dof) =
-            parameters.dof.filter(|_| self.layout.place_of(self.layout.level_slot() + 2).is_some())
-        {
-            value += dof.ln() - DOF_RATE * dof;
-            slope.into_iter().for_each(|slope| slope.dof += 1.0 / dof - DOF_RATE);
+        let mut unused = Slope::zero(parameters.covariance.count(), 0);
+        let slope = slope.unwrap_or(&mut unused);
+        value += safeguards::of_warp_and_tails(&self.layout, parameters, slope);
+        if self.fitter.options.widen {
+            value += safeguards::against_overconfidence(&self.layout, &situation, slope);
         }
         Ok(value)
     }
@@ -227,10 +207,7 @@ impl Objective {
         let mut free: Vec<(usize, f64)> = (0..=level + 1)
             .filter_map(|slot| {
                 let is_warp = (parameters.covariance.scales.count()..level).contains(&slot);
-                Some((
-                    self.layout.place_of(slot)?,
-                    if is_warp { warp_spread() } else { LOG_SPREAD },
-                ))
+                Some((self.layout.place_of(slot)?, if is_warp { WARP_SPREAD } else { LOG_SPREAD }))
             })
             .collect();
         free.dedup_by_key(|(place, _)| *place);
@@ -244,10 +221,6 @@ impl Objective {
         let decided = root.inverse_diagonal().into_iter().map(|left| 1.0 - left);
         (0.5 * root.log_determinant(), decided.take(of_covariance).sum())
     }
-}
-
-fn warp_spread() -> f64 {
-    crate::tune("T_WARP", 1.5)
 }
 
 impl Problem for Objective {
@@ -275,8 +248,9 @@ impl Problem for Objective {
     /// ones, which cost little, go on until their parameters have settled too.
     fn settings(&self) -> Settings {
         let Fitter { data, options, .. } = &self.fitter;
-        let tolerance =
-            (data.size() as f64 / 1000.0).powi(3).clamp(1e-9, 1.0) * 1e-2 * data.outputs() as f64;
+        let n = data.size() as f64;
+        let of_size = (n / 1000.0).min(1.0).powi(3) * (n / 30.0).min(1.0).powi(8);
+        let tolerance = 1e-2 * of_size.max(1e-10) * data.outputs() as f64;
         Settings {
             iterations: 200,
             gradient_tolerance: 1e-7,

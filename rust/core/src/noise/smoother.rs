@@ -8,7 +8,10 @@ use crate::fit::{Estimate, Fitter, Options, Parameters, Range, Slope};
 use crate::kernel::{Covariance, Family, Native, Scales};
 use crate::prior::{Prior, Situation};
 use crate::process::Monomials;
-use crate::{Matrix, Result, tune};
+use crate::{Matrix, Result};
+
+const LOG_LENGTHSCALE_SPREAD: f64 = 1.5;
+const MEAN_DEVIATION: f64 = 1.5;
 
 /// Fits values whose error variances are known up to a common factor, the overdispersion.
 pub struct Smoother {
@@ -21,14 +24,9 @@ impl Smoother {
     /// It shares the mean's `warp`: noise tends to change fast where the mean does.
     pub fn new(mean: &Fitter, warp: &[f64], overdispersion: Range) -> Self {
         let d = mean.data.inputs();
-        let kernel = Arc::new(Native::new(if tune("T_NK", 3.0) == 5.0 {
-            Family::Matern52
-        } else if tune("T_NK", 3.0) == 3.0 {
-            Family::Matern32
-        } else {
-            Family::Matern12
-        }));
-        let prior = Firm { centre: tune("T_NL", 0.5) * (d as f64).sqrt() };
+        // Rougher than the mean's usual kernel, it follows steps in the noise.
+        let kernel = Arc::new(Native::new(Family::Matern32));
+        let prior = Firm { centre: 0.5 * (d as f64).sqrt() };
         let scales = Scales { lengthscales: vec![prior.centre; d], shape: vec![] };
         let covariance = Covariance { kernel: kernel.clone(), scales, warp: vec![] };
         let options = Options {
@@ -87,20 +85,17 @@ struct Firm {
 
 impl Prior for Firm {
     fn log_density(&self, at: &Situation, slope: Option<&mut Slope>) -> Result<f64> {
-        let precision = tune("T_NLSD", 1.0).powi(-2);
-        let excess = at.signal.sqrt() / tune("T_NSD", 1.5);
+        let precision = LOG_LENGTHSCALE_SPREAD.powi(-2);
+        let excess = at.signal.sqrt() / MEAN_DEVIATION;
         let offsets: Vec<f64> = at.lengthscales().iter().map(|x| (x / self.centre).ln()).collect();
-        let jacobian = tune("T_NJ", 0.0);
         if let Some(slope) = slope {
             emulant_dense::add_scaled(&mut slope.covariance, -precision, &offsets);
             slope.stiffness[..offsets.len()]
                 .iter_mut()
                 .for_each(|stiffness| *stiffness += precision);
-            slope.log_signal += 0.5 * (jacobian - excess);
+            slope.log_signal -= 0.5 * excess;
             slope.signal_stiffness += 0.25 * excess;
         }
-        Ok(jacobian * excess.ln()
-            - excess
-            - 0.5 * precision * emulant_dense::dot(&offsets, &offsets))
+        Ok(-excess - 0.5 * precision * emulant_dense::dot(&offsets, &offsets))
     }
 }

@@ -30,7 +30,7 @@ pub struct Varying {
 impl NoiseModel for Varying {
     fn fit(&self, fitter: &Fitter, start: Option<&Emulator>) -> Result<Emulator> {
         let earlier = start.and_then(|start| Some((start, start.noise.as_smooth()?)));
-        let mut smoother = Smoother::new(fitter, &[], Range::between(tune("T_PHI", 1.0), 30.0));
+        let mut smoother = Smoother::new(fitter, &[], Range::between(1.0, 30.0));
         let mut constant = None;
         let mut estimate = if let Some((start, smooth)) = earlier {
             smoother.resume(smooth, start.record.overdispersion.ln());
@@ -82,12 +82,7 @@ impl NoiseModel for Varying {
             if is_last {
                 let signal = smoother.parameters.signal.unwrap_or(1.0);
                 let shift = estimate.parameters.level - mean(&logs);
-                let smooth = Smooth {
-                    process: Arc::new(second),
-                    signal,
-                    shift,
-                    spread: signal * tune("T_SPREAD", 1.0),
-                };
+                let smooth = Smooth { process: Arc::new(second), signal, shift, spread: signal };
                 return finished(
                     fitter,
                     estimate,
@@ -187,7 +182,7 @@ impl LocalVariances {
     fn responses(&self, logs: &[f64]) -> Vec<f64> {
         logs.iter()
             .zip(&self.ratios)
-            .map(|(log, ratio)| log + (ratio / log.exp() - 1.0).min(tune("T_CLIP", CLIP)))
+            .map(|(log, ratio)| log + (ratio / log.exp() - 1.0).min(CLIP))
             .collect()
     }
 

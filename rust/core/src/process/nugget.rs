@@ -27,7 +27,7 @@ impl Nugget {
 
     /// A little above the rounding error of C's eigenvalues.
     pub fn rounding(sites: usize) -> f64 {
-        sites as f64 * crate::tune("T_NUGGET", 1e-15)
+        sites as f64 * 1e-15
     }
 
     /// The least that brings the condition number down to the bound (Ranjan, Haynes and Karsten).

@@ -39,7 +39,3 @@ mod special;
 
 pub use emulant_dense::{Matrix, threads};
 pub use error::{Error, Result};
-
-pub fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}

@@ -133,7 +133,7 @@ impl Search<'_> {
         let settings = Settings {
             iterations: self.effort.iterations,
             gradient_tolerance: 1e-8,
-            value_tolerance: crate::tune("T_VT", 1e-5),
+            value_tolerance: 1e-5,
             longest_step: 0.03 * widest * (self.belief.inputs() as f64),
             line_search_tries: 5,
             ..Settings::default()

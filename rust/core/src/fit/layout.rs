@@ -83,6 +83,10 @@ impl Layout {
         self.template.covariance.count()
     }
 
+    pub fn has_pattern(&self) -> bool {
+        self.slots.len() > self.level_slot() + 3
+    }
+
     pub fn place_of(&self, slot: usize) -> Option<usize> {
         self.slots[slot].1
     }
@@ -138,7 +142,7 @@ fn covariance_coordinates(fitter: &Fitter) -> Result<Vec<Coordinate>> {
     let likely = ((0.3 * spacing).max(0.02) * diagonal, 1.5 * diagonal);
     let lengthscales = (0..d).map(|l| {
         let range = options.lengthscales.get(l).copied().unwrap_or_default();
-        let start = crate::tune("T_L0", 0.4) * diagonal;
+        let start = 0.4 * diagonal;
         Coordinate { is_log_lengthscale: true, ..range.resolve_log(start, bounds, likely) }
     });
     let warp =

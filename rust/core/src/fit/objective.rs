@@ -97,6 +97,10 @@ impl Objective {
         Ok(value)
     }
 
+    fn has_cheap_curvature(&self) -> bool {
+        self.fitter.kernel.family().is_some() && !self.layout.has_pattern()
+    }
+
     fn posterior(&self, point: &[f64], detail: Detail) -> Result<Evaluation> {
         let (parameters, context) = (self.layout.decode(point), &self.fitter.context);
         let (process, likelihood, levels) = self.solve(&parameters)?;
@@ -111,9 +115,8 @@ impl Objective {
                 ..Evaluation::default()
             });
         }
-        let is_cheap = self.fitter.kernel.family().is_some() && parameters.pattern.is_empty();
         let mut curvature = None;
-        if detail == Detail::Curvature || (detail == Detail::Step && is_cheap) {
+        if detail == Detail::Curvature || (detail == Detail::Step && self.has_cheap_curvature()) {
             let information = self.information(&parameters, &process, &likelihood)?;
             if let Ok(mut latest) = self.latest.lock() {
                 *latest = Some((point.to_vec(), information.clone()));
@@ -232,10 +235,6 @@ impl Problem for Objective {
         match self.posterior(point, detail) {
             Err(Error::Singular) => Ok(Evaluation::undefined()),
             Ok(evaluation) if !evaluation.value.is_finite() => Ok(Evaluation::undefined()),
-            Ok(e) if crate::tune("T_TRACE", 0.0) > 0.0 => {
-                eprintln!("n={} {:.5} {:.2?}", self.fitter.data.size(), e.value, point);
-                Ok(e)
-            }
             outcome => outcome,
         }
     }
@@ -255,12 +254,10 @@ impl Problem for Objective {
             iterations: 200,
             gradient_tolerance: 1e-7,
             value_tolerance: tolerance * options.slack.max(1.0),
-            longest_step: crate::tune("T_STEP", 2.0),
+            longest_step: 2.0,
             line_search_tries: 4,
-            memory: crate::tune("T_MEM", 6.0) as usize
-                + 14 * usize::from(
-                    self.layout.coordinates.len() > 50 || self.fitter.kernel.family().is_none(),
-                ),
+            // Without fresh curvature at each step, more of the past is worth keeping.
+            memory: if self.has_cheap_curvature() { 6 } else { 20 },
         }
     }
 }

@@ -8,11 +8,11 @@ use serde::Deserialize;
 
 use super::smoother::Smoother;
 use super::{Constant, NoiseModel, NoiseTerm, Smooth, Surface, mean};
+use crate::Result;
 use crate::data::Data;
 use crate::emulator::Emulator;
 use crate::fit::{Estimate, Fitter, Parameters, Range};
 use crate::process::Process;
-use crate::{Result, tune};
 
 /// The rounds end when h moves by less than this, in root mean square.
 const SETTLED: f64 = 0.03;
@@ -20,6 +20,10 @@ const SETTLED: f64 = 0.03;
 const FLOOR: f64 = 1e-6;
 /// A working response lies at most this far above h, which tames outliers.
 const CLIP: f64 = 6.0;
+/// Steps on either process's parameters in a round, and on the mean's after the last.
+const STEPS: usize = 2;
+const LAST_STEPS: usize = 10;
+const SCORING_STEPS: usize = 12;
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub struct Varying {
@@ -39,7 +43,7 @@ impl NoiseModel for Varying {
             if self.rounds == 0 {
                 return held(fitter, fitter.estimate(pattern, Some(&parameters))?, start, &logs);
             }
-            fitter.refine(pattern, Some(&parameters), 2)?
+            fitter.refine(pattern, Some(&parameters), STEPS)?
         } else {
             let estimate = fitter.estimate(
                 Constant::default().term(fitter)?,
@@ -63,22 +67,9 @@ impl NoiseModel for Varying {
             let moves: Vec<f64> =
                 logs.iter().zip(&before).map(|(new, old)| (new - old).powi(2)).collect();
             let is_last = round >= self.rounds || mean(&moves).sqrt() < SETTLED;
-            if tune("T_TRACE", 0.0) < 0.0 {
-                eprintln!(
-                    "round {round} move {:.3} evals {} sd {:.2} phi {:.2} l {:.2?}",
-                    mean(&moves).sqrt(),
-                    fitter.context.evaluations(),
-                    smoother.parameters.signal.unwrap().sqrt(),
-                    smoother.parameters.level.exp(),
-                    smoother.parameters.covariance.scales.lengthscales
-                );
-            }
             let (pattern, parameters) = centred(&logs, &parameters);
-            estimate = fitter.refine(
-                pattern,
-                Some(&parameters),
-                if is_last { tune("T_LAST", 10.0) as usize } else { tune("T_MS", 2.0) as usize },
-            )?;
+            let steps = if is_last { LAST_STEPS } else { STEPS };
+            estimate = fitter.refine(pattern, Some(&parameters), steps)?;
             if is_last {
                 let signal = smoother.parameters.signal.unwrap_or(1.0);
                 let shift = estimate.parameters.level - mean(&logs);
@@ -199,15 +190,14 @@ impl LocalVariances {
                 smoother.smooth(&data.sites, &self.responses(&logs), &self.errors, 0)?.process;
             logs = self.scored(second, logs).0;
         }
-        let steps = tune("T_NS", 2.0) as usize;
         let second =
-            smoother.smooth(&data.sites, &self.responses(&logs), &self.errors, steps)?.process;
+            smoother.smooth(&data.sites, &self.responses(&logs), &self.errors, STEPS)?.process;
         Ok(self.scored(second, logs))
     }
 
     /// Scoring steps until h settles. They change the responses alone, so each costs O(n²).
     fn scored(&self, mut second: Process, mut logs: Vec<f64>) -> (Vec<f64>, Process) {
-        for _ in 0..tune("T_INNER", 12.0) as usize {
+        for _ in 0..SCORING_STEPS {
             let data = Data::unreplicated(second.data.sites.clone(), &self.responses(&logs));
             second = Process::new(Arc::new(data), second.ratios, second.system);
             let mut largest: f64 = 0.0;

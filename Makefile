@@ -1,0 +1,63 @@
+# Everything is built into .venv. It needs Python 3.11 or later, Rust and make.
+
+PYTHON ?= python3
+BIN := .venv/bin
+PLUGINS := $(wildcard plugins/*/pyproject.toml)
+RUST := Cargo.toml Cargo.lock $(shell find rust -type f \( -name '*.rs' -o -name Cargo.toml \))
+
+export VIRTUAL_ENV := $(CURDIR)/.venv
+export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
+
+.PHONY: demo test lint test-rust test-python bench bench-quick bench-rust bench-all
+
+demo: .venv/built
+	$(BIN)/emulant run examples/epidemic.toml --out demo
+
+test: lint test-rust test-python
+
+lint: .venv/dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	cargo fmt --check
+	cargo clippy --locked --workspace --all-targets -- --deny warnings
+
+# In the release profile, which shares its dependencies with the extension module.
+test-rust: .venv/built
+	cargo test --locked --release --package emulant-dense --package emulant-core --lib
+
+test-python: .venv/dev
+	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+bench: .venv/bench
+	$(BIN)/python -m benches.speed
+
+bench-quick: .venv/bench
+	$(BIN)/python -m benches.speed --quick
+
+bench-rust:
+	cargo bench --locked --package emulant-core
+
+bench-all: bench bench-rust
+	$(BIN)/python -m benches.accuracy --invariance
+	for name in datasets studies scaling runner plugins; do \
+		$(BIN)/python -m benches.$$name || exit; done
+
+$(BIN)/maturin:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet 'pip>=25.1' 'maturin>=1.9,<2'
+
+.venv/built: pyproject.toml $(RUST) | $(BIN)/maturin
+	$(BIN)/maturin develop --release --locked
+	$(BIN)/python -m compileall -q python
+	touch $@
+
+.venv/dev: pyproject.toml $(PLUGINS) | .venv/built
+	$(BIN)/pip install --quiet --group dev
+	$(BIN)/pip install --quiet --no-deps --no-build-isolation $(PLUGINS:%/pyproject.toml=-e %)
+	touch $@
+
+.venv/bench: pyproject.toml | .venv/built
+	$(BIN)/pip install --quiet --group bench
+	touch $@

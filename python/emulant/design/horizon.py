@@ -6,7 +6,7 @@ from typing import Any
 from emulant.data.arrays import is_number, whole_number
 from emulant.errors import InputError
 
-LONGEST_ADAPTED = 10  # a lookahead costs as the square of its horizon
+LONGEST_STEERED = 10  # a lookahead costs as the square of its horizon
 LONGEST = 100
 
 
@@ -30,10 +30,10 @@ def rule_for(horizon: Any) -> dict[str, Any]:
     """The core's description of a horizon."""
     if isinstance(horizon, Target):
         steered = {"horizon": int(horizon.horizon), "ratio": horizon.ratio}
-        return {"rule": "target", "longest": LONGEST, **steered}
+        return {"rule": "target", "longest": max(LONGEST_STEERED, steered["horizon"]), **steered}
     if isinstance(horizon, str):
         if horizon == "adapt":
-            return {"rule": "adapt", "longest": LONGEST_ADAPTED}
+            return {"rule": "adapt", "longest": LONGEST_STEERED}
         raise InputError(
             f"horizon must be a whole number from -1, 'adapt' or emulant.Target(ratio), not "
             f"{horizon!r}."

@@ -16,6 +16,8 @@ from emulant.model.model import require_model
 from emulant.model.region import Region
 
 _MOST_POINTS = 10**6
+# A new site that is barely better costs more in every later fit, and says less of the noise.
+_ADAPTED_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
@@ -92,12 +94,15 @@ def suggest(
     rule, batch = rule_for(horizon), whole_number(batch, "batch", 1, _MOST_POINTS)
     if not isinstance(search, Search | None):
         raise InputError(f"search must be an emulant.Search(...), not {search!r}.")
+    effort = (search or Search()).given()
+    if rule["rule"] == "adapt":
+        effort.setdefault("value_tolerance", _ADAPTED_TOLERANCE)
     plan = region.plan(
         core_criterion(model, criterion, region),
         seed=seed,
         batch=batch,
         threads=threads,
-        **(search or Search()).given(),
+        **effort,
     )
     choices, steered = plan.suggest(to_json(rule), batch)
     paths = []

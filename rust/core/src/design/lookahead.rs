@@ -29,7 +29,8 @@ pub enum Horizon {
     Fixed { horizon: i64 },
     /// A draw from the sites' shortfalls against the best allocation of the runs made.
     Adapt { longest: i64 },
-    /// Steered so that sites over runs approaches `ratio`.
+    /// Steered so that sites over runs approaches `ratio`. At the `longest`, a surplus of sites
+    /// is met by replicates outright: smooth means favour a new site at almost any horizon.
     Target { horizon: i64, ratio: f64, longest: i64 },
 }
 
@@ -189,7 +190,9 @@ impl<'a> Planner<'a> {
                     .clamp(0, longest)
             }
         };
-        let path = self.best_path(horizon)?;
+        let must_replicate = matches!(*rule, Horizon::Target { ratio, longest, .. }
+            if horizon >= longest && size + 1.0 > ratio * (runs + 1.0));
+        let path = self.best_path(horizon, must_replicate)?;
         if let Horizon::Target { horizon, ratio, longest } = rule {
             let is_new = !path[0].is_replicate;
             let reached = (size + f64::from(is_new)) / (runs + 1.0);
@@ -215,16 +218,20 @@ impl<'a> Planner<'a> {
             .ok_or_else(|| Error::Exhausted("No point of the space is feasible.".into()))
     }
 
-    fn best_path(&mut self, horizon: i64) -> Result<Vec<Planned>> {
+    fn best_path(&mut self, horizon: i64, must_replicate: bool) -> Result<Vec<Planned>> {
         let (root, effort) = (&self.state, self.effort);
         let site_scores = root.scorer.replicates(&root.belief)?;
+        let replicate = root.best_replicate(&site_scores);
+        if must_replicate && let Some(replicate) = replicate {
+            return Ok(vec![replicate]);
+        }
         let search =
             Search { belief: &root.belief, scorer: &root.scorer, domain: self.domain, effort };
         let found = search.run(search.trials(&site_scores, &mut self.rng)?, effort.starts)?;
         let fresh = search
             .first_admissible(&found, effort.distance_tolerance)
             .map(|best| root.planned(best));
-        let (fresh, replicate) = match (fresh, root.best_replicate(&site_scores)) {
+        let (fresh, replicate) = match (fresh, replicate) {
             (Some(fresh), Some(replicate)) if horizon >= 0 => (fresh, replicate),
             (Some(only), _) | (None, Some(only)) => return Ok(vec![only]),
             (None, None) => {

@@ -2,6 +2,7 @@
 
 mod constant;
 mod joint;
+mod local;
 mod smoother;
 mod supplied;
 mod surface;

@@ -6,24 +6,18 @@ use std::sync::Arc;
 use emulant_dense::dot;
 use serde::Deserialize;
 
+use super::local::LocalVariances;
 use super::smoother::Smoother;
 use super::{Constant, NoiseModel, NoiseTerm, Smooth, Surface, mean};
 use crate::Result;
-use crate::data::Data;
 use crate::emulator::Emulator;
 use crate::fit::{Estimate, Fitter, Parameters, Range};
-use crate::process::Process;
 
 /// The rounds end when h moves by less than this, in root mean square.
 const SETTLED: f64 = 0.03;
-/// No local variance counts as less than this share of the pooled one: replicates can be identical.
-const FLOOR: f64 = 1e-6;
-/// A working response lies at most this far above h, which tames outliers.
-const CLIP: f64 = 6.0;
 /// Steps on either process's parameters in a round, and on the mean's after the last.
 const STEPS: usize = 2;
 const LAST_STEPS: usize = 10;
-const SCORING_STEPS: usize = 12;
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub struct Varying {
@@ -63,7 +57,7 @@ impl NoiseModel for Varying {
             smoother.follow(&parameters.covariance.warp);
             let is_first = round == 1 && earlier.is_none();
             let (logs, second) =
-                local.smoothed(&mut smoother, &fitter.data, before.clone(), is_first)?;
+                local.smoothed(&mut smoother, &fitter.data, before.clone(), is_first, STEPS)?;
             let moves: Vec<f64> =
                 logs.iter().zip(&before).map(|(new, old)| (new - old).powi(2)).collect();
             let is_last = round >= self.rounds || mean(&moves).sqrt() < SETTLED;
@@ -133,83 +127,4 @@ fn complexity(smooth: &Smooth) -> f64 {
     let of_constant = errors.iter().map(|x| x.ln()).sum::<f64>()
         + errors.iter().map(|x| 1.0 / x).sum::<f64>().ln();
     0.5 * (roughness + second.system.factor.log_determinant(true) - of_constant)
-}
-
-/// What each site's replicates and residual say of its λ.
-struct LocalVariances {
-    ratios: Vec<f64>,
-    /// 2 / m: the variance of a ratio over its expectation, for m degrees of freedom.
-    errors: Vec<f64>,
-}
-
-impl LocalVariances {
-    fn of(estimate: &Estimate, fitter: &Fitter) -> Self {
-        let (process, data, weights) =
-            (&estimate.process, &fitter.data, &estimate.likelihood.weights);
-        let (precision, k) = (process.system.factor.precision_diagonal(), weights.len() as f64);
-        let (mut squares, mut freedom) = (Vec::new(), Vec::new());
-        for (i, (&count, &noise)) in data.counts.iter().zip(&process.system.parts.noise).enumerate()
-        {
-            let each = (0..weights.len()).map(|j| {
-                weights[j]
-                    * (data.squares[(i, j)]
-                        + count * (process.coefficients[(i, j)] * noise).powi(2))
-            });
-            squares.push(each.sum::<f64>() / k);
-            freedom.push((count - 1.0 + precision[i] * noise).max(1e-12));
-        }
-        let floor = (FLOOR * squares.iter().sum::<f64>() / freedom.iter().sum::<f64>()).max(1e-14);
-        Self {
-            ratios: squares
-                .iter()
-                .zip(&freedom)
-                .map(|(squares, m)| (squares / m).max(floor))
-                .collect(),
-            // Outputs of one simulator are correlated, so k of them count as √k.
-            errors: freedom.iter().map(|m| 2.0 / (m * k.sqrt())).collect(),
-        }
-    }
-
-    fn responses(&self, logs: &[f64]) -> Vec<f64> {
-        logs.iter()
-            .zip(&self.ratios)
-            .map(|(log, ratio)| log + (ratio / log.exp() - 1.0).min(CLIP))
-            .collect()
-    }
-
-    /// New h and the second process that gives it, after a few steps on that process's parameters.
-    fn smoothed(
-        &self,
-        smoother: &mut Smoother,
-        data: &Data,
-        mut logs: Vec<f64>,
-        is_first: bool,
-    ) -> Result<(Vec<f64>, Process)> {
-        if is_first {
-            let second =
-                smoother.smooth(&data.sites, &self.responses(&logs), &self.errors, 0)?.process;
-            logs = self.scored(second, logs).0;
-        }
-        let second =
-            smoother.smooth(&data.sites, &self.responses(&logs), &self.errors, STEPS)?.process;
-        Ok(self.scored(second, logs))
-    }
-
-    /// Scoring steps until h settles. They change the responses alone, so each costs O(n²).
-    fn scored(&self, mut second: Process, mut logs: Vec<f64>) -> (Vec<f64>, Process) {
-        for _ in 0..SCORING_STEPS {
-            let data = Data::unreplicated(second.data.sites.clone(), &self.responses(&logs));
-            second = Process::new(Arc::new(data), second.ratios, second.system);
-            let mut largest: f64 = 0.0;
-            for (log, target) in logs.iter_mut().zip(second.site_means(0)) {
-                largest = largest.max((target - *log).abs());
-                // Upward steps overshoot, as they are linear in what should be a logarithm.
-                *log += if target > *log { (target - *log).ln_1p() } else { target - *log };
-            }
-            if largest < 0.01 {
-                break;
-            }
-        }
-        (second.site_means(0), second)
-    }
 }

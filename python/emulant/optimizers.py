@@ -1,5 +1,7 @@
 """The built-in optimizers."""
 
+from __future__ import annotations  # so that numpy.random loads on first use
+
 import json
 from abc import abstractmethod
 

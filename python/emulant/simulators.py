@@ -1,5 +1,7 @@
 """Built-in simulators: two stochastic models, and test functions whose truth is known."""
 
+from __future__ import annotations  # so that numpy.random loads on first use
+
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Space-filling designs: where to run before there is a model to ask."""
 
+from __future__ import annotations  # so that numpy.random loads on first use
+
 import math
 from collections.abc import Callable
 from typing import Any

@@ -4,6 +4,8 @@ A plugin is called on whole arrays. It must supply values; derivatives and integ
 and the core falls back on differences and quadrature. `native` is for built-in parts alone.
 """
 
+from __future__ import annotations  # so that numpy.random loads on first use
+
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, TypeAlias
@@ -97,7 +99,7 @@ class Kernel(Part):
         """The `parameters`, as this kernel's options amend them."""
         return {**self.parameters, **self._settings}
 
-    def candidates(self) -> Sequence["Kernel"]:
+    def candidates(self) -> Sequence[Kernel]:
         """The kernels to choose among, with the safest first."""
         return [self]
 
@@ -199,10 +201,10 @@ class Criterion(Part):
     serves_many_outputs: bool = False
 
     @abstractmethod
-    def score(self, model: "Model", X: Array) -> Array:
+    def score(self, model: Model, X: Array) -> Array:
         """For each row of X. The model already counts pending and planned runs as made."""
 
-    def native(self, model: "Model") -> Native | None:
+    def native(self, model: Model) -> Native | None:
         return None
 
 

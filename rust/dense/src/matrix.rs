@@ -21,6 +21,10 @@ impl<'a> Columns<'a> {
     pub fn col(self, j: usize) -> &'a [f64] {
         &self.values[j * self.stride..]
     }
+
+    pub fn stride(self) -> usize {
+        self.stride
+    }
 }
 
 /// Storage comes zeroed from the system, so a triangle that is never written costs no memory.

@@ -1,7 +1,7 @@
 //! The vector loop beneath every triangular solve, factorisation and inverse.
 //!
-//! A panel holds a few right-hand sides side by side, a row of it in two vectors. A tile of rows
-//! stays in registers while multiples of the known rows are taken from it. The multiples for row i
+//! A panel holds a few right-hand sides side by side, a row of it in a few vectors. A tile of
+//! rows stays in registers while multiples of the known rows are taken from it. The multiples for row i
 //! are read down column i of a matrix that holds both L and Lᵀ, so nothing else needs packing.
 
 use std::ops::Range;
@@ -9,27 +9,29 @@ use std::ops::Range;
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::matrix::Columns;
+use crate::simd::prefetch;
 use crate::{Matrix, ViewMut};
 
-const VECTORS: usize = 2;
+/// From this many rows and right-hand sides on, a wider panel pays where registers allow it.
+const LARGE: (usize, usize) = (600, 48);
 /// Rows solved between passes over the known rows; their multiples stay in the second cache.
 const BAND: usize = 48;
-/// The values of a panel that one pass reads, which stay in the first cache.
-const PASS: usize = 2048;
+/// Times the lanes of a vector: the known rows of one pass, which stay in the first cache.
+const PASS: usize = 1024;
 /// Rows copied at a time between a panel and columns.
 const STRIP: usize = 64;
 
-/// The right-hand sides that one panel holds.
-pub fn width(arch: Arch) -> usize {
-    struct Width;
+/// How many of `count` right-hand sides one panel holds.
+pub fn width(arch: Arch, rows: usize, count: usize) -> usize {
+    struct Width(bool);
     impl WithSimd for Width {
         type Output = usize;
 
         fn with_simd<S: Simd>(self, _: S) -> usize {
-            VECTORS * S::F64_LANES
+            S::F64_LANES * if self.0 && S::REGISTER_COUNT >= 32 { 3 } else { 2 }
         }
     }
-    arch.dispatch(Width)
+    arch.dispatch(Width(rows >= LARGE.0 && count >= LARGE.1))
 }
 
 pub struct Panel {
@@ -110,10 +112,10 @@ struct Sweep<'a> {
     panels: &'a mut [Panel],
 }
 
-type Row<S> = [<S as Simd>::f64s; VECTORS];
+type Row<S, const VECTORS: usize> = [<S as Simd>::f64s; VECTORS];
 
 #[inline(always)]
-fn vector_rows<S: Simd>(panel: &mut Panel) -> &mut [Row<S>] {
+fn vector_rows<S: Simd, const VECTORS: usize>(panel: &mut Panel) -> &mut [Row<S, VECTORS>] {
     S::as_mut_simd_f64s(panel.values.col_mut(0)).0.as_chunks_mut().0
 }
 
@@ -122,7 +124,13 @@ impl WithSimd for Sweep<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        if S::REGISTER_COUNT >= 32 { self.run::<S, 8>(simd) } else { self.run::<S, 6>(simd) }
+        if S::REGISTER_COUNT < 32 {
+            self.run::<S, 2, 6>(simd)
+        } else if self.panels[0].width == 2 * S::F64_LANES {
+            self.run::<S, 2, 8>(simd)
+        } else {
+            self.run::<S, 3, 8>(simd)
+        }
     }
 }
 
@@ -138,11 +146,11 @@ impl Sweep<'_> {
     }
 
     #[inline(always)]
-    fn run<S: Simd, const TILE: usize>(mut self, simd: S) {
+    fn run<S: Simd, const VECTORS: usize, const TILE: usize>(mut self, simd: S) {
         if matches!(self.work, Work::Corner) {
-            return corner(simd, self.rows, &mut self.panels[0]);
+            return corner::<S, VECTORS>(simd, self.rows, &mut self.panels[0]);
         }
-        let depth = PASS / (VECTORS * S::F64_LANES);
+        let depth = PASS / S::F64_LANES;
         for band in (0..self.rows.len()).step_by(BAND) {
             let (known, solves) = match &self.work {
                 Work::Subtract(known) => (known.clone(), false),
@@ -158,7 +166,7 @@ impl Sweep<'_> {
                             false => self.span(band, step),
                         };
                         let rows = self.span(step, step + TILE);
-                        self.tile::<S, TILE>(simd, panel, rows, known, pass == passes);
+                        self.tile::<S, VECTORS, TILE>(simd, panel, rows, known, pass == passes);
                     }
                 }
             }
@@ -167,7 +175,7 @@ impl Sweep<'_> {
 
     /// A short tile repeats its last row, and drops the repeats.
     #[inline(always)]
-    fn tile<S: Simd, const TILE: usize>(
+    fn tile<S: Simd, const VECTORS: usize, const TILE: usize>(
         &mut self,
         simd: S,
         panel: usize,
@@ -180,7 +188,7 @@ impl Sweep<'_> {
             return;
         }
         let known = known.start.max(panel.first).min(known.end)..known.end;
-        let values = vector_rows::<S>(panel);
+        let values = vector_rows::<S, VECTORS>(panel);
         let (mut order, mut multiples) = ([0; TILE], [&[][..]; TILE]);
         for r in 0..TILE {
             let step = r.min(rows.len() - 1);
@@ -191,7 +199,14 @@ impl Sweep<'_> {
         let sources = &values[known.start..][..known.len()];
         // Said at once, this frees the loop of checks on bounds.
         assert!(multiples.iter().all(|multiples| multiples.len() == sources.len()));
+        // The hardware sees neither need coming: the next tile's multiples, a line a step, and
+        // the panel's rows, which lie in the second cache.
+        let stride = self.multiples.stride() as isize * if is_backward { -1 } else { 1 };
+        let coming = multiples[0].as_ptr().wrapping_offset(stride * TILE as isize);
         for k in 0..sources.len() {
+            prefetch(coming.wrapping_offset(stride * (k % 8) as isize).wrapping_add(k));
+            let ahead = sources.as_ptr().wrapping_add(k + 8).cast::<f64>();
+            (0..VECTORS * S::F64_LANES / 8).for_each(|line| prefetch(ahead.wrapping_add(8 * line)));
             for r in 0..TILE {
                 add_multiple(simd, &mut tile[r], multiples[r][k], &sources[k]);
             }
@@ -214,7 +229,12 @@ impl Sweep<'_> {
 }
 
 #[inline(always)]
-fn add_multiple<S: Simd>(simd: S, sum: &mut Row<S>, multiple: f64, row: &Row<S>) {
+fn add_multiple<S: Simd, const VECTORS: usize>(
+    simd: S,
+    sum: &mut Row<S, VECTORS>,
+    multiple: f64,
+    row: &Row<S, VECTORS>,
+) {
     let multiple = simd.splat_f64s(multiple);
     for v in 0..VECTORS {
         sum[v] = simd.mul_add_e_f64s(multiple, row[v], sum[v]);
@@ -223,9 +243,9 @@ fn add_multiple<S: Simd>(simd: S, sum: &mut Row<S>, multiple: f64, row: &Row<S>)
 
 /// A pivot that is not positive leaves NaN or infinity on the diagonal.
 #[inline(always)]
-fn corner<S: Simd>(simd: S, rows: Range<usize>, panel: &mut Panel) {
-    let lane = |row: &Row<S>, j: usize| pulp::bytemuck::cast_slice::<_, f64>(row)[j];
-    let square = &mut vector_rows::<S>(panel)[rows];
+fn corner<S: Simd, const VECTORS: usize>(simd: S, rows: Range<usize>, panel: &mut Panel) {
+    let lane = |row: &Row<S, VECTORS>, j: usize| pulp::bytemuck::cast_slice::<_, f64>(row)[j];
+    let square = &mut vector_rows::<S, VECTORS>(panel)[rows];
     for j in 0..square.len() {
         let (done, rest) = square.split_at_mut(j + 1);
         let row = &mut done[j];
@@ -241,26 +261,26 @@ fn corner<S: Simd>(simd: S, rows: Range<usize>, panel: &mut Panel) {
 mod tests {
     use super::*;
 
-    /// Machines with 32 registers take tiles of eight; this checks them on any machine.
+    /// Machines with 32 registers take larger tiles; this checks them on any machine.
     #[test]
-    fn both_heights_of_tile_solve_alike() {
+    fn every_shape_of_tile_solves_alike() {
         let n = 131;
         let both = Matrix::from_fn(n, n, |i, j| 1.0 / (1.0 + i.abs_diff(j) as f64).powi(2));
         for work in [Work::Forward, Work::Backward] {
-            let mut panels = [0, 1].map(|_| Panel::zeros(VECTORS, n));
+            let mut panels = [2, 3].map(|width| Panel::zeros(width, n));
             for i in 0..n {
                 panels.iter_mut().for_each(|panel| panel.row_mut(i).fill((i as f64).sin()));
             }
-            let (short, tall) = panels.split_at_mut(1);
+            let (small, large) = panels.split_at_mut(1);
             let of = |panels| Sweep {
                 work: work.clone(),
                 rows: 0..n,
                 multiples: both.columns(),
                 panels,
             };
-            of(short).run::<_, 6>(pulp::Scalar::new());
-            of(tall).run::<_, 8>(pulp::Scalar::new());
-            assert!((0..n).all(|i| (panels[0].row(i)[1] - panels[1].row(i)[1]).abs() < 1e-13));
+            of(small).run::<_, 2, 6>(pulp::Scalar::new());
+            of(large).run::<_, 3, 8>(pulp::Scalar::new());
+            assert!((0..n).all(|i| (panels[0].row(i)[1] - panels[1].row(i)[2]).abs() < 1e-13));
         }
     }
 }

@@ -11,9 +11,8 @@ use crate::matrix::Columns;
 use crate::panel::{self, Panel, Work, sweep};
 use crate::{Matrix, add_product, simd, threads};
 
-/// Right-hand sides that share a pass over the factor. Every width of panel divides these.
+/// Right-hand sides that share a pass over the factor. Every width of panel divides it.
 const GROUP: usize = 48;
-const FACTORING_GROUP: usize = 32;
 /// Rows of the factor that are found side by side.
 const SLAB: usize = 192;
 /// Threads pay only above so many multiplications.
@@ -60,8 +59,13 @@ impl Triangle {
         self.solve_by(Work::Backward, rhs, first);
     }
 
+    /// Of the panels of a factorisation or an inverse.
+    fn width(&self) -> usize {
+        panel::width(self.arch, self.size(), self.size())
+    }
+
     fn solve_by(&self, work: Work, rhs: &mut Matrix, first: usize) {
-        let (n, width) = (self.size(), panel::width(self.arch));
+        let (n, width) = (self.size(), panel::width(self.arch, self.size(), rhs.cols()));
         let is_shared = n * n * rhs.cols() > 2 * WORTH_SHARING;
         let each = rhs.cols().div_ceil(if is_shared { threads::count() } else { 1 });
         let mut columns: Vec<_> = rhs.columns_mut().into_iter().map(|c| &mut c[first..]).collect();
@@ -82,7 +86,7 @@ impl Triangle {
 
     /// The group of columns of L⁻¹ that starts at `first`.
     fn inverse_root(&self, first: usize) -> Vec<Panel> {
-        let (n, width) = (self.size(), panel::width(self.arch));
+        let (n, width) = (self.size(), self.width());
         let of_identity = |first: usize| {
             let mut panel = Panel::zeros(width, n);
             (first..n.min(first + width)).for_each(|j| panel.row_mut(j)[j - first] = 1.0);
@@ -118,7 +122,7 @@ impl Triangle {
 
     /// Fill the lower triangle of `out`'s leading square with (L Lᵀ)⁻¹ − V Vᵀ.
     pub fn invert_into(&self, out: &mut Matrix, vectors: &Matrix) {
-        let (n, width) = (self.size(), panel::width(self.arch));
+        let (n, width) = (self.size(), self.width());
         let mut columns = out.columns_mut();
         let groups = (0..n).step_by(GROUP).zip(columns[..n].chunks_mut(GROUP)).collect();
         threads::map(groups, self.inverts_on_threads(), |(first, columns)| {
@@ -179,10 +183,10 @@ impl Triangle {
 
     /// The slab's rows as panels: solved up to its start, and from there on freed of that part.
     fn left_of_slab(&mut self, slab: Range<usize>) -> Vec<Panel> {
-        let (arch, width, start) = (self.arch, panel::width(self.arch), slab.start);
+        let (arch, width, start) = (self.arch, self.width(), slab.start);
         let is_shared = start * start * slab.len() > WORTH_SHARING / 2;
         let (earlier, mut own) = self.both.split_columns(slab.clone());
-        let groups = slab.clone().step_by(FACTORING_GROUP).zip(own.chunks_mut(FACTORING_GROUP));
+        let groups = slab.clone().step_by(GROUP).zip(own.chunks_mut(GROUP));
         let groups = threads::map(groups.collect(), is_shared, |(first, columns)| {
             let end = first + columns.len();
             let mut panels: Vec<_> =
@@ -206,7 +210,7 @@ impl Triangle {
     }
 
     fn finish_slab(&mut self, start: usize, panels: Vec<Panel>) {
-        let (arch, width) = (self.arch, panel::width(self.arch));
+        let (arch, width) = (self.arch, self.width());
         for (first, panel) in (start..).step_by(width).zip(panels) {
             let (own, panels) = (first..panel.rows().min(first + width), &mut [panel]);
             sweep(arch, Work::Forward, start..first, self.both.columns(), panels);
@@ -222,7 +226,11 @@ impl Triangle {
 fn read_rows(matrix: Columns, rows: Range<usize>, wanted: Range<usize>, panels: &mut [Panel]) {
     for j in wanted {
         let width = panels[0].row(j).len();
-        for (panel, values) in panels.iter_mut().zip(matrix.col(j)[rows.clone()].chunks(width)) {
+        let column = &matrix.col(j)[rows.clone()];
+        // Columns lie pages apart.
+        let ahead = column.as_ptr().wrapping_add(8 * matrix.stride());
+        (0..column.len()).step_by(8).for_each(|i| simd::prefetch(ahead.wrapping_add(i)));
+        for (panel, values) in panels.iter_mut().zip(column.chunks(width)) {
             panel.row_mut(j)[..values.len()].copy_from_slice(values);
         }
     }
@@ -253,7 +261,7 @@ mod tests {
     use crate::product;
 
     /// Sizes on either side of every tile, panel, band, pass and slab.
-    const SIZES: [usize; 11] = [1, 2, 3, 5, 12, 13, 47, 49, 145, 193, 431];
+    const SIZES: [usize; 12] = [1, 2, 3, 5, 12, 13, 47, 49, 145, 193, 431, 613];
 
     fn positive_definite(n: usize) -> Matrix {
         let place = |i: usize| (i as f64 * 0.618).fract();

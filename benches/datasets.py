@@ -49,7 +49,6 @@ def _rows(
         "score": score(y, mean, variance),
         "RMSE": np.sqrt(np.mean((y - mean) ** 2)),
         "coverage": np.mean((low <= y) & (y <= high)),
-        "length": np.mean(high - low),
     }
     fit = [describe_options(options), format_seconds(float(np.median(times)))]
     for name, target in targets.items():
@@ -97,11 +96,12 @@ def mcycle() -> Iterator[Row]:
 def diamond() -> Iterator[Row]:
     """DIAMOND: 120 runs, 13 inputs, five outputs, 120 test runs"""
     splits, names = _held_out("diamond", 5), column_names("diamond_train")[:-5]
-    yield from _rows(splits, {}, RMSE=Target(high=295), coverage=Target(), length=Target())
-    given = {"kernel": "matern52", "noise": "constant"}
+    yield from _rows(splits, {}, RMSE=Target(high=295), coverage=Target(), score=Target())
+    given = {"kernel": "matern52", "noise": "constant", "warp": False}  # RobustGaSP's model
     for options, most in ((given, 296), ({**given, "trend": ["foodC"]}, 281)):
-        targets = {"RMSE": Target(high=most), "coverage": Target(0.93, 0.97), "length": Target()}
+        targets = {"RMSE": Target(high=most), "coverage": Target(0.93, 0.97), "score": Target()}
         yield from _rows(splits, options, names, **targets)
+        yield from _rows(splits, {**options, "warp": "auto"}, names, **targets)
 
 
 def _bayes_factors(name: str, target: Target) -> Iterator[Row]:

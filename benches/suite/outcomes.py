@@ -75,17 +75,20 @@ def _of_emulant(draw: Draw, options: dict[str, Any]) -> Outcome:
 
 def instability(position: int, options: dict[str, Any]) -> list[float]:
     """The most that a predicted mean or sd moves, in sds of the output, on a problem's first draw:
-    with the rows shuffled, and under each change of unit."""
+    with the rows shuffled, and under each change of unit. Last comes the move from the rounding
+    that the last of these does to the data, without its shift."""
     draw = PROBLEMS[position].draw(0)
 
-    def predictions(rows: Any, scale: float, shift: float) -> Array:
-        model = _fit(draw.X[rows] * scale + shift, draw.y[rows] * scale + shift, options)
+    def predictions(rows: Any, scale: float, shift: float, lost: float = 0.0) -> Array:
+        X, y = (part[rows] * scale + shift + lost - lost for part in (draw.X, draw.y))
+        model = _fit(X, y, options)
         predicted = model.predict(draw.X_test[:500] * scale + shift)
         return np.array([predicted.mean - shift, np.sqrt(predicted.variance)]) / scale
 
     in_order = np.arange(len(draw.y))
     variants = [predictions(np.random.default_rng(0).permutation(in_order), 1.0, 0.0)]
     variants += [predictions(in_order, *change) for change in _CHANGES_OF_UNIT]
+    variants.append(predictions(in_order, 1.0, 0.0, lost=_CHANGES_OF_UNIT[-1][1]))
     plain = predictions(in_order, 1.0, 0.0)
     return [float(np.abs(variant - plain).max() / draw.y.std()) for variant in variants]
 

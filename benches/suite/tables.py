@@ -186,7 +186,7 @@ def _exact_criteria(results: Sequence[Result]) -> list[list[str]]:
 
 def print_invariance(problems: Sequence[Problem], changes: Sequence[list[float]]) -> None:
     """The largest change over the problems, for each way of presenting the same data."""
-    ways = ("Rows shuffled", "× 1e-9 + 1e-9", "× 1e9 − 1e9", "+ 1e9")
+    ways = ("Rows shuffled", "× 1e-9 + 1e-9", "× 1e9 − 1e9", "+ 1e9", "+ 1e9 − 1e9: its rounding")
     rows = []
     for way, by_problem in zip(ways, zip(*changes, strict=True), strict=True):
         largest, name = max(zip(by_problem, (p.name for p in problems), strict=True))

@@ -189,3 +189,9 @@ def test_a_model_that_knows_next_to_nothing_explores(runs, name):
 def test_bad_requests(model, options, message):
     with pytest.raises(emulant.InputError, match=message):
         suggest(**{"model": model} | options)
+
+
+def test_a_target_that_its_horizon_cannot_reach_replicates_outright():
+    model = emulant.fit(X, Y, kernel="matern52", warp=False)
+    found = suggest(model, horizon=Target(0.01, 10), batch=30)
+    assert found.is_replicate.all() and {len(path.X) for path in found.paths} == {1}

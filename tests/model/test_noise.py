@@ -122,3 +122,38 @@ def test_unequal_known_variances_at_a_site_survive_saving(tmp_path):
     model = plain_fit(X, y, noise=noise.Known(np.linspace(0.02, 0.5, len(y))))
     model.save(tmp_path / "known.emulant")
     assert_close(emulant.load(tmp_path / "known.emulant").log_likelihood, model.log_likelihood)
+
+
+def counts(X, rng):
+    return rng.poisson(np.exp(7 * X[:, 0] - 4 + X[:, 1]))
+
+
+def clipped(X, rng):
+    return np.maximum(0, rng.normal(3 * np.sin(5 * X[:, 0]) + X[:, 1], 0.4))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("simulate", [counts, clipped])
+@pytest.mark.parametrize("seed", range(4))
+def test_intervals_stay_honest_beside_an_output_that_rests_on_its_limit(simulate, sign, seed):
+    rng = np.random.default_rng(seed)
+    X, fresh = np.repeat(rng.random((80, 2)), 3, axis=0), rng.random((4000, 2))
+    prediction = emulant.fit(X, sign * simulate(X, rng)).predict(fresh)
+    assert np.mean((sign * simulate(fresh, rng) - prediction.mean) ** 2 / prediction.variance) < 2
+
+
+def test_noise_that_few_single_runs_cannot_rule_out_stays_in_the_intervals():
+    allowances = []
+    for seed in range(12):
+        X = spread(12, 1, seed)
+        model = emulant.fit(X, np.random.default_rng(seed).normal(2 * np.sin(6 * X[:, 0]), 1))
+        if model.is_deterministic:
+            assert np.all(model.predict(X).variance < 1e-10)
+            allowances.append(model.predict([[0.4321]]).noise_variance[0])
+    assert allowances and np.median(allowances) > 0.01
+
+
+def test_the_summary_says_what_auto_chose_and_how_to_fix_it():
+    model = emulant.fit(*noisy_runs(40, most=8))
+    for fixing in (f"noise={model.noise_name!r}", f"kernel={model.kernel_name!r}", "warp="):
+        assert f"Fix it with {fixing}" in repr(model)

@@ -94,3 +94,12 @@ def test_the_conditioning_bound_keeps_the_matrix_regular_and_can_be_turned_off()
     )
     assert bounded.lengthscales < free.lengthscales
     assert np.linalg.cond(dense.correlation("matern52", X, X, bounded.lengthscales)) < 1e16
+
+
+@pytest.mark.parametrize("start", [3, 10, 30, 100])
+def test_a_start_where_the_prior_is_lost_in_rounding_retreats(start):
+    X = np.linspace(0, 1, 14)
+    kernel = emulant.kernels.Gaussian(emulant.Estimate(start))
+    options = {"noise": "none", "prior": "reference", "optimizer": "lbfgs"}
+    model = plain_fit(X, np.sin(9 * X), kernel=kernel, **options)
+    assert np.isfinite(model.log_prior) and np.isfinite(model.predict([0.33]).mean).all()

@@ -81,10 +81,8 @@ def reconsider_noise(whole: Problem, final: Trial, subset: Problem, chosen: Tria
 
 def _fit(problem: Problem, like: Choice, noise: NoiseModel, start: Trial | None = None) -> Trial:
     choice = dataclasses.replace(like, noise=noise)
-    label, earlier = (
-        f"trying noise {registry.name_of('noise', noise)}",
-        start.core if start else None,
-    )
+    label = f"trying noise {registry.name_of('noise', noise)}"
+    earlier = start.core if start else None
     is_finished = isinstance(noise, Varying)  # its rounds would go on in any later fit
     core = problem.fit(choice, label, earlier, slack=1 if is_finished else ROUGH)
     return Trial(choice, core, is_finished=is_finished, handicap=start.handicap if start else 0.0)

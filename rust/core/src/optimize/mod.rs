@@ -12,6 +12,8 @@ pub use multistart::Multistart;
 
 use crate::{Error, Matrix, Result, threads};
 
+const MOST_RETREATS: usize = 5;
+
 /// How much of an [`Evaluation`] to compute.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Detail {
@@ -78,9 +80,23 @@ pub trait Optimizer: Send + Sync {
     fn minimize(&self, problem: Arc<dyn Problem>, seed: u64) -> Result<Minimum>;
 }
 
-/// Run L-BFGS from one start to its end.
-pub fn descend(problem: &dyn Problem, start: Vec<f64>, settings: Settings) -> Result<Minimum> {
-    let mut search = Lbfgs::new(start, problem.bounds(), settings);
+/// Run L-BFGS from one start to its end. A start without a value is usually one whose sites are
+/// too alike, so it is moved to shorter lengthscales first.
+pub fn descend(problem: &dyn Problem, mut start: Vec<f64>, settings: Settings) -> Result<Minimum> {
+    let mut retreats = 0;
+    let mut search = loop {
+        let mut search = Lbfgs::new(start.clone(), problem.bounds(), settings);
+        let Some(point) = search.ask() else { break search };
+        let first = problem.evaluate(point, Detail::Step)?;
+        let is_stuck = !first.value.is_finite() && retreats < MOST_RETREATS;
+        search.tell(first);
+        if !is_stuck {
+            break search;
+        }
+        let each = start.iter_mut().zip(problem.coordinates());
+        each.filter(|(_, coordinate)| coordinate.is_log_lengthscale).for_each(|(x, _)| *x -= 1.0);
+        retreats += 1;
+    };
     while let Some(point) = search.ask() {
         let evaluation = problem.evaluate(point, Detail::Step)?;
         search.tell(evaluation);

@@ -8,24 +8,30 @@ RUST := Cargo.toml Cargo.lock $(shell find rust -type f \( -name '*.rs' -o -name
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
 
-.PHONY: demo test lint test-rust test-python bench bench-quick bench-rust bench-all
+.PHONY: demo test lint lint-python lint-rust test-rust test-python bench bench-quick bench-rust bench-all
 
 demo: .venv/built
 	$(BIN)/emulant run examples/epidemic.toml --out demo
 
-test: lint test-rust test-python
+test:
+	$(MAKE) --jobs 2 lint test-rust
+	$(MAKE) test-python
 
-lint: .venv/dev
+lint: lint-python lint-rust
+
+lint-python: .venv/dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	cargo fmt --check
-	cargo clippy --locked --workspace --all-targets -- --deny warnings
 
-# In the release profile, which shares its dependencies with the extension module.
+# The release profile shares its dependencies with the extension module.
+lint-rust: .venv/built
+	cargo fmt --check
+	cargo clippy --locked --release --workspace --all-targets -- --deny warnings
+
 test-rust: .venv/built
-	cargo test --locked --release --package emulant-dense --package emulant-core --lib
+	cargo test --locked --release --workspace
 
 test-python: .venv/dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal
@@ -37,7 +43,7 @@ bench-quick: .venv/bench
 	$(BIN)/python -m benches.speed --quick
 
 bench-rust:
-	cargo bench --locked --package emulant-core
+	cargo bench --locked --workspace
 
 bench-all: bench bench-rust
 	$(BIN)/python -m benches.accuracy --invariance

@@ -9,9 +9,6 @@ use crate::emulator::Emulator;
 use crate::process::System;
 use crate::{Matrix, Result};
 
-/// Closer points are one site.
-pub const SAME_SITE: f64 = 1e-8;
-
 /// From coded outputs to the user's, in which criteria work.
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub struct Units {

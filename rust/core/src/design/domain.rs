@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
-use super::belief::SAME_SITE;
 use crate::sampling::{generator, halton, squared_distance};
 use crate::special::gauss_legendre;
 use crate::{Matrix, Result};
+
+/// Closer points are one site.
+pub const SAME_SITE: f64 = 1e-8;
 
 /// A point must be this many times as far from every failure as from the nearest success.
 const FAILURE_MARGIN: f64 = 3.0;

@@ -9,8 +9,9 @@ use std::sync::Arc;
 use rand::Rng;
 use serde::Deserialize;
 
-use super::belief::{Run, SAME_SITE};
+use super::belief::Run;
 use super::criteria::{Criterion, Imspe, Scorer};
+use super::domain::SAME_SITE;
 use super::search::{Effort, Scored, Search};
 use super::{Belief, Domain};
 use crate::process::{Assembly, Nugget};

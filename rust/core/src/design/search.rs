@@ -6,9 +6,9 @@ use std::sync::Arc;
 use rand::Rng;
 use serde::Deserialize;
 
-use super::belief::{Run, SAME_SITE};
+use super::belief::Run;
 use super::criteria::Scorer;
-use super::domain::nearest;
+use super::domain::{SAME_SITE, nearest};
 use super::{Belief, Domain};
 use crate::optimize::{Evaluation, Lbfgs, Settings};
 use crate::sampling::{Generator, latin_hypercube, rising_order, squared_distance};

@@ -1,10 +1,5 @@
-"""What a plugin costs, and what importing emulant does: python -m benches.plugins"""
+"""What a kernel written in NumPy costs: python -m benches.plugins"""
 
-import os
-import statistics
-import subprocess
-import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -18,13 +13,6 @@ from emulant.interfaces import Array
 SITES, INPUTS = 300, (2, 5, 8)
 # Searches stop on the log posterior, which is flat near its mode: lengthscales agree less well.
 AGREEMENT = {"Log posterior": 1e-3, "Mean, in sd of y": 1e-3, "Lengthscales, relative": 1e-2}
-IMPORT_SECONDS = 0.15
-_IMPORT = """
-import time, numpy
-start = time.perf_counter()
-import emulant
-print(time.perf_counter() - start)
-"""
 
 
 class Matern(emulant.Kernel):
@@ -86,15 +74,6 @@ def race(inputs: int) -> dict[str, Any]:
     }
 
 
-def import_seconds() -> float:
-    """The median over new interpreters, after one that writes the bytecode, as installing does."""
-    with tempfile.TemporaryDirectory() as cache:
-        variables = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
-        command = [sys.executable, "-c", _IMPORT]
-        times = [float(subprocess.check_output(command, env=variables)) for _ in range(12)]
-    return statistics.median(times[1:])
-
-
 def main() -> None:
     timing.print_hardware("emulant", "scikit-learn")
     results = {d: timing.in_fresh_process(race, threads=1, inputs=d) for d in INPUTS}
@@ -123,12 +102,6 @@ def main() -> None:
             ]
             for d, x in results.items()
         ),
-    )
-    seconds = import_seconds()
-    timing.print_table(
-        "Importing emulant",
-        ["Beyond NumPy's import", f"At most {IMPORT_SECONDS} s"],
-        [[timing.format_seconds(seconds), timing.verdict(seconds <= IMPORT_SECONDS)]],
     )
 
 

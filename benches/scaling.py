@@ -88,7 +88,8 @@ def fit_auto_and_given(name: str, sites: int) -> Result:
     }
     X, y = makers[name]()
     auto, model = median_time(lambda: emulant.fit(X, y))
-    choices = {"kernel": model.kernel_name, "noise": model.noise_name, "warp": model.is_warped}
+    choices = {"kernel": model.kernel_name, "noise": model.noise_name}
+    choices["warp"] = bool(model.warp.any())
     given, _ = median_time(lambda: emulant.fit(X, y, **choices))
     return {"auto": auto, "given": given, "choices": choices}
 

@@ -3,9 +3,11 @@
 A full run takes most of an hour, nearly all of it the peers'. `--quick` takes under two minutes.
 """
 
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 
 from benches.options import parser_with_only
 from benches.peers import PACKAGES
@@ -64,7 +66,11 @@ def print_vector_paths(track: Track, is_quick: bool) -> None:
 
 def print_import_time() -> None:
     command = [sys.executable, "-c", _IMPORT_CLOCK]
-    samples = [map(float, subprocess.check_output(command).split()) for _ in range(7)]
+    with tempfile.TemporaryDirectory() as cache:
+        variables = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        printed = [subprocess.check_output(command, env=variables) for _ in range(10)]
+    # The first writes the bytecode, as installing does.
+    samples = [map(float, line.split()) for line in printed[1:]]
     numpy, beyond = (statistics.median(times) for times in zip(*samples, strict=True))
     print_table(
         "Import time",

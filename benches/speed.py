@@ -24,6 +24,7 @@ from benches.timing import (
     verdict,
 )
 
+ROUNDS = 3  # of each race with a quick peer
 RACES = {race.__name__: race for race in rows.QUICK + rows.SLOW}
 _IMPORT_CLOCK = (
     "from time import perf_counter as now; start = now(); import numpy; middle = now(); "
@@ -31,12 +32,25 @@ _IMPORT_CLOCK = (
 )
 
 
-def print_races(track: Track, names: list[str]) -> bool:
+def median_round(track: Track, race: rows.Race, rounds: int) -> list[rows.Row]:
+    """For each row, the round with the median ratio: a shared machine's pace drifts by a third."""
+    ended = [list(race(track))]
+    for _ in range(rounds - 1):
+        track.forget()
+        ended.append(list(race(track)))
+    return [
+        sorted(each, key=lambda row: row.ratio)[(rounds - 1) // 2]
+        for each in zip(*ended, strict=True)
+    ]
+
+
+def print_races(track: Track, names: list[str], rounds: int) -> bool:
     """Whether every race finished; one that fails does not cost the others their hour."""
     table, is_whole = [], True
     for name in names:
         try:
-            for row in RACES[name](track):
+            race = RACES[name]
+            for row in median_round(track, race, rounds if race in rows.QUICK else 1):
                 table.append(row.cells())
                 note(" | ".join(table[-1]))
         except MissingDataError as error:
@@ -96,9 +110,8 @@ def main() -> None:
         "Peak memory is the whole process's, interpreter and imports included.\n"
     )
     names = [name for name in arguments.only if name in RACES]
-    is_whole = print_races(
-        track, [n for n in names if RACES[n] in rows.QUICK or not arguments.quick]
-    )
+    names = [name for name in names if RACES[name] in rows.QUICK or not arguments.quick]
+    is_whole = print_races(track, names, 1 if arguments.quick or arguments.small else ROUNDS)
     if "vectors" in arguments.only:
         print_vector_paths(track, arguments.quick)
     if "import" in arguments.only:

@@ -30,9 +30,12 @@ class Row:
     accuracy: str = ""
     is_accurate: bool = True
 
+    @property
+    def ratio(self) -> float:
+        return float(self.theirs["seconds"] / self.ours["seconds"])
+
     def cells(self) -> list[str]:
-        ours, theirs = self.ours, self.theirs
-        ratio = theirs["seconds"] / ours["seconds"]
+        ours, theirs, ratio = self.ours, self.theirs, self.ratio
         if self.most_cost is not None:
             reached, target = f"{1 / ratio:.2f} × its time", f"≤ {self.most_cost:g}"
             is_fast = 1 / ratio <= self.most_cost

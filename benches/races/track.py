@@ -26,6 +26,10 @@ class Track:
         earlier = json.loads(_PEER_FILE.read_text()) if _PEER_FILE.exists() else {}
         self._stored = earlier["results"] if earlier.get("machine") == self._machine else {}
 
+    def forget(self) -> None:
+        """Let every job run again."""
+        self._done.clear()
+
     def ours(self, job: Job, threads: int = CORES, simd: str = "", **arguments: Any) -> Result:
         key = _key(job, threads, arguments) + (f" {simd}" if simd else "")
         if key not in self._done:

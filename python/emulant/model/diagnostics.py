@@ -42,7 +42,8 @@ def _scales(state: State, X: Array) -> list[str]:
         values, name = np.unique(column), coding.space.names[position]
         if len(values) < _FEW_RUNS:
             continue
-        bulk = np.ptp(np.quantile(values, [0.1, 0.9]))
+        tenth = math.ceil(0.1 * (len(values) - 1))
+        bulk = values[-1 - tenth] - values[tenth]
         if bulk < 1 / _OUT_OF_SCALE:
             found.append(
                 f"Most values of {name!r} lie within {bulk:.1g} of its range, too close together "

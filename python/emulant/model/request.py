@@ -184,7 +184,7 @@ class Problem:
         is_learned = (np.ptp(sites, axis=0) > 0) & coding.scales.any()
         if kernel.shared:
             is_learned[:] = is_learned.any()
-        ranges = []
+        ranges, unlearned = [], Estimate.of(_UNLEARNED_LENGTHSCALE, "").scaled(1)
         for position, width, learned in zip(coding.inputs, coding.widths, is_learned, strict=True):
             coded = given[position].scaled(width) if np.isfinite(width) else {}
             if any(not 1e-12 < value < 1e12 for value in coded.values()):
@@ -193,7 +193,6 @@ class Problem:
                     f"The lengthscale of {name!r} is out of all proportion to its range, "
                     f"{width:g}. Lengthscales are in the input's own units."
                 )
-            unlearned = Estimate.of(_UNLEARNED_LENGTHSCALE, "").scaled(1)
             ranges.append(coded if coded or learned else unlearned)
         return ranges
 

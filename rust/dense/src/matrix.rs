@@ -7,7 +7,8 @@ use crate::threads;
 pub type View<'a> = faer::MatRef<'a, f64>;
 pub type ViewMut<'a> = faer::MatMut<'a, f64>;
 
-const LINE: usize = 8;
+/// The values in a cache line.
+pub(crate) const LINE: usize = 8;
 
 /// The leading columns of a matrix, lent while others change.
 #[derive(Clone, Copy)]
@@ -27,7 +28,6 @@ impl<'a> Columns<'a> {
     }
 }
 
-/// Storage comes zeroed from the system, so a triangle that is never written costs no memory.
 #[derive(Debug)]
 pub struct Matrix {
     storage: Vec<f64>,
@@ -44,6 +44,8 @@ impl Matrix {
             stride += LINE; // columns a power of two apart would share cache sets
         }
         let storage = vec![0.0; stride * cols + LINE];
+        #[cfg(target_os = "linux")]
+        ask_for_huge_pages(&storage);
         let offset = storage.as_ptr().align_offset(LINE * size_of::<f64>()) % LINE;
         Self { storage, offset, stride, rows, cols }
     }
@@ -175,6 +177,19 @@ impl Matrix {
     pub fn view_mut(&mut self) -> ViewMut<'_> {
         let values = &mut self.storage[self.offset..];
         ViewMut::from_column_major_slice_with_stride_mut(values, self.rows, self.cols, self.stride)
+    }
+}
+
+/// Columns lie pages apart, so small pages cost a large factorisation a tenth of its time.
+#[cfg(target_os = "linux")]
+fn ask_for_huge_pages(storage: &[f64]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let skipped = storage.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
+    let length = size_of_val(storage).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if length > 0 {
+        let start = storage.as_ptr().wrapping_byte_add(skipped).cast_mut().cast();
+        // SAFETY: the range lies within `storage`, and this advice changes none of its contents.
+        unsafe { libc::madvise(start, length, libc::MADV_HUGEPAGE) };
     }
 }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::matrix::Columns;
+use crate::matrix::{Columns, LINE};
 use crate::simd::prefetch;
 use crate::{Matrix, ViewMut};
 
@@ -146,7 +146,7 @@ impl Sweep<'_> {
     }
 
     #[inline(always)]
-    fn run<S: Simd, const VECTORS: usize, const TILE: usize>(mut self, simd: S) {
+    fn run<S: Simd, const VECTORS: usize, const TILE: usize>(self, simd: S) {
         if matches!(self.work, Work::Corner) {
             return corner::<S, VECTORS>(simd, self.rows, &mut self.panels[0]);
         }
@@ -159,70 +159,153 @@ impl Sweep<'_> {
             let passes = known.len().div_ceil(depth);
             for pass in 0..passes + usize::from(solves) {
                 for step in (band..self.rows.len().min(band + BAND)).step_by(TILE) {
-                    for panel in 0..self.panels.len() {
-                        let from = known.start + pass * depth;
-                        let known = match pass < passes {
-                            true => from..known.end.min(from + depth),
-                            false => self.span(band, step),
-                        };
-                        let rows = self.span(step, step + TILE);
-                        self.tile::<S, VECTORS, TILE>(simd, panel, rows, known, pass == passes);
+                    let is_backward = matches!(self.work, Work::Backward);
+                    let tile = Tile::<TILE>::new(
+                        self.multiples,
+                        self.span(step, step + TILE),
+                        is_backward,
+                    );
+                    let from = known.start + pass * depth;
+                    let known = match pass < passes {
+                        true => from..known.end.min(from + depth),
+                        false => self.span(band, step),
+                    };
+                    let panels = self.panels.iter_mut().filter(|panel| panel.first < tile.end);
+                    if pass < passes {
+                        for panel in panels {
+                            let sums = tile.sums::<S, VECTORS>(simd, panel, &known);
+                            tile.subtract(simd, sums, vector_rows::<S, VECTORS>(panel));
+                        }
+                    } else {
+                        let square = tile.square();
+                        for panel in panels {
+                            let sums = tile.sums::<S, VECTORS>(simd, panel, &known);
+                            tile.solve(simd, &square, sums, vector_rows::<S, VECTORS>(panel));
+                        }
                     }
                 }
             }
         }
     }
+}
 
-    /// A short tile repeats its last row, and drops the repeats.
+/// Rows that stay in registers together. A short tile repeats its last row, and drops the repeats.
+struct Tile<'a, const TILE: usize> {
+    /// The rows, in the order in which they are solved.
+    order: [usize; TILE],
+    multiples: [&'a [f64]; TILE],
+    count: usize,
+    end: usize,
+    /// From the multiples of one row to those of the next.
+    stride: isize,
+}
+
+impl<'a, const TILE: usize> Tile<'a, TILE> {
     #[inline(always)]
-    fn tile<S: Simd, const VECTORS: usize, const TILE: usize>(
-        &mut self,
-        simd: S,
-        panel: usize,
-        rows: Range<usize>,
-        known: Range<usize>,
-        solves: bool,
-    ) {
-        let (panel, is_backward) = (&mut self.panels[panel], matches!(self.work, Work::Backward));
-        if rows.end <= panel.first {
-            return;
-        }
-        let known = known.start.max(panel.first).min(known.end)..known.end;
-        let values = vector_rows::<S, VECTORS>(panel);
+    fn new(matrix: Columns<'a>, rows: Range<usize>, is_backward: bool) -> Self {
         let (mut order, mut multiples) = ([0; TILE], [&[][..]; TILE]);
         for r in 0..TILE {
             let step = r.min(rows.len() - 1);
             order[r] = if is_backward { rows.end - 1 - step } else { rows.start + step };
-            multiples[r] = &self.multiples.col(order[r])[known.start..][..known.len()];
+            multiples[r] = matrix.col(order[r]);
         }
-        let mut tile = [[simd.splat_f64s(0.0); VECTORS]; TILE];
-        let sources = &values[known.start..][..known.len()];
+        let stride = matrix.stride() as isize * if is_backward { -1 } else { 1 };
+        Self { order, multiples, count: rows.len(), end: rows.end, stride }
+    }
+
+    /// The multiples among the tile's own rows, with reciprocals on the diagonal.
+    #[inline(always)]
+    fn square(&self) -> [[f64; TILE]; TILE] {
+        let mut square = [[0.0; TILE]; TILE];
+        for (r, row) in square.iter_mut().enumerate() {
+            (0..r).for_each(|earlier| row[earlier] = self.multiples[r][self.order[earlier]]);
+            row[r] = 1.0 / self.multiples[r][self.order[r]];
+        }
+        square
+    }
+
+    /// For each row, the sum of its multiples of the known rows.
+    #[inline(always)]
+    fn sums<S: Simd, const VECTORS: usize>(
+        &self,
+        simd: S,
+        panel: &mut Panel,
+        known: &Range<usize>,
+    ) -> [Row<S, VECTORS>; TILE] {
+        let known = known.start.max(panel.first).min(known.end)..known.end;
+        let sources = &vector_rows::<S, VECTORS>(panel)[known.start..][..known.len()];
+        let mut multiples = self.multiples;
+        for row in &mut multiples {
+            *row = &row[known.start..][..known.len()];
+        }
+        let mut sums = [[simd.splat_f64s(0.0); VECTORS]; TILE];
         // Said at once, this frees the loop of checks on bounds.
         assert!(multiples.iter().all(|multiples| multiples.len() == sources.len()));
-        // The hardware sees neither need coming: the next tile's multiples, a line a step, and
-        // the panel's rows, which lie in the second cache.
-        let stride = self.multiples.stride() as isize * if is_backward { -1 } else { 1 };
-        let coming = multiples[0].as_ptr().wrapping_offset(stride * TILE as isize);
-        for k in 0..sources.len() {
-            prefetch(coming.wrapping_offset(stride * (k % 8) as isize).wrapping_add(k));
-            let ahead = sources.as_ptr().wrapping_add(k + 8).cast::<f64>();
-            (0..VECTORS * S::F64_LANES / 8).for_each(|line| prefetch(ahead.wrapping_add(8 * line)));
+        // The hardware does not see the need for the next tile's multiples coming.
+        let coming = multiples[0].as_ptr().wrapping_offset(self.stride * TILE as isize);
+        let (lines, rest) = sources.as_chunks::<LINE>();
+        for (at, line) in lines.iter().enumerate() {
+            let mut own = [&[0.0; LINE]; TILE];
             for r in 0..TILE {
-                add_multiple(simd, &mut tile[r], multiples[r][k], &sources[k]);
+                own[r] = &multiples[r].as_chunks().0[at];
+                prefetch(coming.wrapping_offset(self.stride * r as isize).wrapping_add(LINE * at));
+            }
+            for k in 0..LINE {
+                // It keeps up with the panel's rows unless each takes several lines.
+                if S::F64_LANES == LINE {
+                    let ahead = line.as_ptr().wrapping_add(k + LINE).cast::<f64>();
+                    (0..VECTORS).for_each(|v| prefetch(ahead.wrapping_add(LINE * v)));
+                }
+                for r in 0..TILE {
+                    add_multiple(simd, &mut sums[r], own[r][k], &line[k]);
+                }
             }
         }
+        for k in sources.len() - rest.len()..sources.len() {
+            for r in 0..TILE {
+                add_multiple(simd, &mut sums[r], multiples[r][k], &sources[k]);
+            }
+        }
+        sums
+    }
+
+    #[inline(always)]
+    fn subtract<S: Simd, const VECTORS: usize>(
+        &self,
+        simd: S,
+        sums: [Row<S, VECTORS>; TILE],
+        values: &mut [Row<S, VECTORS>],
+    ) {
         for r in 0..TILE {
-            let column = self.multiples.col(order[r]);
-            for earlier in 0..if solves { r } else { 0 } {
-                let solved = tile[earlier];
-                add_multiple(simd, &mut tile[r], column[order[earlier]], &solved);
+            if r < self.count {
+                let row = &mut values[self.order[r]];
+                (0..VECTORS).for_each(|v| row[v] = simd.sub_f64s(row[v], sums[r][v]));
             }
-            let scale = simd.splat_f64s(if solves { 1.0 / column[order[r]] } else { 1.0 });
+        }
+    }
+
+    #[inline(always)]
+    fn solve<S: Simd, const VECTORS: usize>(
+        &self,
+        simd: S,
+        square: &[[f64; TILE]; TILE],
+        mut sums: [Row<S, VECTORS>; TILE],
+        values: &mut [Row<S, VECTORS>],
+    ) {
+        for r in 0..TILE {
+            let (row, scale) = (&mut values[self.order[r]], simd.splat_f64s(square[r][r]));
+            let mut solved = *row;
             for v in 0..VECTORS {
-                tile[r][v] = simd.mul_f64s(simd.sub_f64s(values[order[r]][v], tile[r][v]), scale);
+                solved[v] = simd.mul_f64s(simd.sub_f64s(solved[v], sums[r][v]), scale);
             }
-            if r < rows.len() {
-                values[order[r]] = tile[r];
+            if r < self.count {
+                *row = solved;
+            }
+            // A loop of fixed length is unrolled, which keeps the sums in registers.
+            for later in 0..TILE {
+                if later > r {
+                    add_multiple(simd, &mut sums[later], square[later][r], &solved);
+                }
             }
         }
     }

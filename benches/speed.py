@@ -24,7 +24,7 @@ from benches.timing import (
     verdict,
 )
 
-ROUNDS = 3  # of each race with a quick peer
+ROUNDS = 3  # of each race whose peer takes seconds at most
 RACES = {race.__name__: race for race in rows.QUICK + rows.SLOW}
 _IMPORT_CLOCK = (
     "from time import perf_counter as now; start = now(); import numpy; middle = now(); "
@@ -50,7 +50,7 @@ def print_races(track: Track, names: list[str], rounds: int) -> bool:
     for name in names:
         try:
             race = RACES[name]
-            for row in median_round(track, race, rounds if race in rows.QUICK else 1):
+            for row in median_round(track, race, rounds if race in rows.REPEATED else 1):
                 table.append(row.cells())
                 note(" | ".join(table[-1]))
         except MissingDataError as error:

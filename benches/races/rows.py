@@ -193,3 +193,4 @@ def sir_design(track: Track) -> Iterator[Row]:
 Race = Callable[[Track], Iterator[Row]]
 QUICK: list[Race] = [likelihood, threads, sir, mcycle, borehole_80]
 SLOW: list[Race] = [borehole_1000, ato, imspe, sir_design, borehole_others]
+REPEATED: list[Race] = [*QUICK, borehole_1000]

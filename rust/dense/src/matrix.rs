@@ -133,7 +133,15 @@ impl Matrix {
     }
 
     pub fn transposed(&self) -> Self {
-        Self::from_fn(self.cols, self.rows, |i, j| self[(j, i)])
+        let mut transposed = Self::zeros(self.cols, self.rows);
+        // A cache line of each column at a time.
+        for (strip, targets) in transposed.columns_mut().chunks_mut(LINE).enumerate() {
+            for j in 0..self.cols {
+                let pairs = targets.iter_mut().zip(&self.col(j)[strip * LINE..]);
+                pairs.for_each(|(target, &x)| target[j] = x);
+            }
+        }
+        transposed
     }
 
     /// Copy the lower triangle over the upper.

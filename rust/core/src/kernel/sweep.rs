@@ -49,9 +49,11 @@ impl Packed {
     }
 }
 
+/// Vector `v` of the `N` in the step that begins at `site`.
 #[inline(always)]
-fn load<S: Simd>(simd: S, group: &[f64; GROUP], site: usize) -> Lanes<S> {
-    Lanes::load(simd, &group[site % GROUP / S::F64_LANES * S::F64_LANES..][..S::F64_LANES])
+fn load<S: Simd, const N: usize>(simd: S, group: &[f64; GROUP], site: usize, v: usize) -> Lanes<S> {
+    let step = N * S::F64_LANES;
+    Lanes::load(simd, &group[site % GROUP / step * step + v * S::F64_LANES..][..S::F64_LANES])
 }
 
 /// What to make of each point, written to one slice a point.
@@ -81,6 +83,14 @@ impl<P: Profile> WithSimd for Sweep<'_, '_, P> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
+        // Narrow vectors go in pairs, so that one's chain of operations hides the other's latency.
+        if S::F64_LANES < GROUP { self.run::<S, 2>(simd) } else { self.run::<S, 1>(simd) }
+    }
+}
+
+impl<P: Profile> Sweep<'_, '_, P> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(self, simd: S) {
         let (d, zero) = (self.sites.inputs(), Lanes::splat(simd, 0.0));
         let mut pass = Pass {
             simd,
@@ -90,9 +100,9 @@ impl<P: Profile> WithSimd for Sweep<'_, '_, P> {
             tangent: vec![0.0; d],
             inputs: vec![
                 Input {
-                    delta: zero,
-                    polynomial: zero,
-                    fall: zero,
+                    delta: [zero; N],
+                    polynomial: [zero; N],
+                    fall: [zero; N],
                     first: zero,
                     second: zero
                 };
@@ -127,71 +137,89 @@ const MOVING: u8 = 1;
 const SHIFTING: u8 = 2;
 
 #[derive(Clone, Copy)]
-struct Input<S: Simd> {
-    delta: Lanes<S>,
-    polynomial: Lanes<S>,
+struct Input<S: Simd, const N: usize> {
+    delta: [Lanes<S>; N],
+    polynomial: [Lanes<S>; N],
     /// The share's fall times the polynomials of the inputs before it.
-    fall: Lanes<S>,
+    fall: [Lanes<S>; N],
     first: Lanes<S>,
     second: Lanes<S>,
 }
 
-struct Pass<'a, S: Simd, P> {
+/// Takes `N` vectors of sites at a step.
+struct Pass<'a, S: Simd, P, const N: usize> {
     simd: S,
     profile: P,
     sites: &'a Packed,
     point: Vec<f64>,
     tangent: Vec<f64>,
-    inputs: Vec<Input<S>>,
+    inputs: Vec<Input<S, N>>,
     padded: Vec<f64>,
 }
 
-impl<S: Simd, P: Profile> Pass<'_, S, P> {
-    /// The sum of terms and product of polynomials with the sites from `site` on, one a lane.
+impl<S: Simd, P: Profile, const N: usize> Pass<'_, S, P, N> {
+    /// The sums of terms and products of polynomials with the sites from `site` on, one a lane.
     #[inline(always)]
-    fn gather<const KEEP: bool>(&mut self, site: usize) -> (Lanes<S>, Lanes<S>) {
-        let (mut sum, mut product) = (Lanes::splat(self.simd, 0.0), Lanes::splat(self.simd, 1.0));
+    fn gather<const KEEP: bool>(&mut self, site: usize) -> ([Lanes<S>; N], [Lanes<S>; N]) {
+        let simd = self.simd;
+        let (mut sum, mut product) = ([Lanes::splat(simd, 0.0); N], [Lanes::splat(simd, 1.0); N]);
         for ((group, &x), input) in
             self.sites.group(site).iter().zip(&self.point).zip(&mut self.inputs)
         {
-            let delta = Lanes::splat(self.simd, x) - load(self.simd, group, site);
-            let share = self.profile.share(delta);
-            if KEEP {
-                input.delta = delta;
-                input.fall = share.fall;
-            }
-            if KEEP && P::HAS_POLYNOMIAL {
-                input.polynomial = share.polynomial;
-                input.fall = share.fall * product;
-            }
-            sum = sum + share.term;
-            if P::HAS_POLYNOMIAL {
-                product = product * share.polynomial;
+            for v in 0..N {
+                let delta = Lanes::splat(simd, x) - load::<S, N>(simd, group, site, v);
+                let share = self.profile.share(delta);
+                if KEEP {
+                    input.delta[v] = delta;
+                    input.fall[v] = share.fall;
+                }
+                if KEEP && P::HAS_POLYNOMIAL {
+                    input.polynomial[v] = share.polynomial;
+                    input.fall[v] = share.fall * product[v];
+                }
+                sum[v] = sum[v] + share.term;
+                if P::HAS_POLYNOMIAL {
+                    product[v] = product[v] * share.polynomial;
+                }
             }
         }
         (sum, product)
     }
 
     #[inline(always)]
+    fn store(&self, values: [Lanes<S>; N], site: usize, out: &mut [f64]) {
+        let count = self.sites.count;
+        for (v, value) in values.into_iter().enumerate() {
+            value.store(&mut out[count.min(site + v * S::F64_LANES)..count]);
+        }
+    }
+
+    #[inline(always)]
     fn correlate(&mut self, first: usize, out: &mut [f64]) {
-        let (out, zero) = (&mut out[..self.sites.count], Lanes::splat(self.simd, 0.0));
-        for site in (first / GROUP * GROUP..self.sites.count).step_by(S::F64_LANES) {
-            let (sum, product) = self.gather::<false>(site);
-            let value = sum.if_below(P::REACH, self.profile.decay(sum).0 * product, zero);
-            value.if_below(NEGLIGIBLE, zero, value).store(&mut out[site..]);
+        let zero = Lanes::splat(self.simd, 0.0);
+        for site in (first / GROUP * GROUP..self.sites.count).step_by(N * S::F64_LANES) {
+            let (sums, mut values) = self.gather::<false>(site);
+            for (value, sum) in values.iter_mut().zip(sums) {
+                let whole = sum.if_below(P::REACH, self.profile.decay(sum).0 * *value, zero);
+                *value = whole.if_below(NEGLIGIBLE, zero, whole);
+            }
+            self.store(values, site, out);
         }
     }
 
     #[inline(always)]
     fn derivative(&mut self, input: usize, out: &mut [f64]) {
-        for site in (0..self.sites.count).step_by(S::F64_LANES) {
-            let (sum, _) = self.gather::<true>(site);
-            let mut value =
-                self.profile.decay(sum).1 * self.inputs[input].fall * self.inputs[input].delta;
-            for later in self.inputs[input + 1..].iter().filter(|_| P::HAS_POLYNOMIAL) {
-                value = value * later.polynomial;
+        for site in (0..self.sites.count).step_by(N * S::F64_LANES) {
+            let (mut values, _) = self.gather::<true>(site);
+            let (own, later) = (&self.inputs[input], &self.inputs[input + 1..]);
+            for (v, sum) in values.iter_mut().enumerate() {
+                let mut value = self.profile.decay(*sum).1 * own.fall[v] * own.delta[v];
+                for later in later.iter().filter(|_| P::HAS_POLYNOMIAL) {
+                    value = value * later.polynomial[v];
+                }
+                *sum = sum.if_below(P::REACH, value, sum.constant(0.0));
             }
-            sum.if_below(P::REACH, value, sum.constant(0.0)).store(&mut out[site..]);
+            self.store(values, site, out);
         }
     }
 
@@ -210,23 +238,28 @@ impl<S: Simd, P: Profile> Pass<'_, S, P> {
         for input in &mut self.inputs {
             (input.first, input.second) = (zero, zero);
         }
-        for site in (start..count).step_by(S::F64_LANES) {
-            let (sum, _) = self.gather::<true>(site);
-            let weight = Lanes::load(simd, &self.padded[site..][..S::F64_LANES]);
-            let mut later = self.profile.decay(sum).1 * weight;
+        for site in (start..count).step_by(N * S::F64_LANES) {
+            let ((sum, _), mut later) = (self.gather::<true>(site), [zero; N]);
+            let weights = &self.padded.as_chunks().0[site / GROUP];
+            for v in 0..N {
+                later[v] = self.profile.decay(sum[v]).1 * load::<S, N>(simd, weights, site, v);
+            }
             let moves = tangents.group(site).iter().zip(&self.tangent);
             for (input, (group, &own)) in self.inputs.iter_mut().zip(moves).rev() {
-                let fall = sum.if_below(P::REACH, later * input.fall, zero);
-                if P::HAS_POLYNOMIAL {
-                    later = later * input.polynomial;
-                }
-                input.first = if KIND == SHIFTING {
-                    input.first - fall
-                } else {
-                    fall.mul_add(input.delta, input.first)
-                };
-                if KIND == MOVING {
-                    input.second = fall.mul_add(load(simd, group, site) - own, input.second);
+                for v in 0..N {
+                    let fall = sum[v].if_below(P::REACH, later[v] * input.fall[v], zero);
+                    if P::HAS_POLYNOMIAL {
+                        later[v] = later[v] * input.polynomial[v];
+                    }
+                    input.first = if KIND == SHIFTING {
+                        input.first - fall
+                    } else {
+                        fall.mul_add(input.delta[v], input.first)
+                    };
+                    if KIND == MOVING {
+                        let moved = load::<S, N>(simd, group, site, v) - own;
+                        input.second = fall.mul_add(moved, input.second);
+                    }
                 }
             }
         }

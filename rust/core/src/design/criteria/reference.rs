@@ -44,32 +44,39 @@ struct OnReference<W> {
     worth: W,
 }
 
-fn on_reference<W: Worth>(belief: &Belief, points: &Matrix, worth: W) -> Result<Arc<dyn Scorer>> {
-    let system = &belief.system;
-    let (features, mut with_sites) =
-        (system.parts.features(points)?, Matrix::zeros(points.rows(), 0));
-    if !belief.emulator.is_deterministic() {
-        let weights = system.weights(features.clone()).0;
-        with_sites = Matrix::from_fn(points.rows(), system.size(), |z, i| {
-            system.excess(i) * weights[(i, z)]
-        });
-    }
-    let points = system.parts.placed.covariance.place(points);
+/// `worth` is made from the latent variances at the points.
+fn on_reference<W: Worth>(
+    belief: &Belief,
+    points: &Matrix,
+    worth: impl FnOnce(&[f64]) -> W,
+) -> Result<Arc<dyn Scorer>> {
+    let (system, replicates) = (&belief.system, !belief.emulator.is_deterministic());
+    let features = system.parts.features(points)?;
+    let (with_sites, variances) = if replicates {
+        let (weights, variances) = system.weights(features.clone());
+        let mut with_sites = weights.transposed().resized(points.rows(), system.size());
+        for (i, column) in with_sites.columns_mut().into_iter().enumerate() {
+            let excess = system.excess(i);
+            column.iter_mut().for_each(|weight| *weight *= excess);
+        }
+        (with_sites, variances)
+    } else {
+        (Matrix::zeros(points.rows(), 0), system.variances(&mut features.clone()))
+    };
+    let (points, worth) = (system.parts.placed.covariance.place(points), worth(&variances));
     Ok(Arc::new(OnReference { points, features: Arc::new(features), with_sites, worth }))
 }
 
 impl<W: Worth> OnReference<W> {
     fn shifts(&self, probe: &Probe) -> Result<Matrix> {
         let mut shifts = self.points.with_points(&probe.points, 0)?;
-        add_product(
-            shifts.view_mut(),
-            -1.0,
-            self.features.view().transpose(),
-            probe.weights.view(),
-        );
+        // This way round the features are read as they lie, and only the few weights are packed.
+        let explained = product(probe.weights.transposed().view(), self.features.view());
+        let explained = explained.transposed();
         for (j, column) in shifts.columns_mut().into_iter().enumerate() {
             let scale = probe.total(j).sqrt().recip();
-            column.iter_mut().for_each(|shift| *shift *= scale);
+            let pairs = column.iter_mut().zip(explained.col(j));
+            pairs.for_each(|(shift, explained)| *shift = (*shift - explained) * scale);
         }
         Ok(shifts)
     }
@@ -170,9 +177,11 @@ struct VarianceDrop {
 
 pub fn integrated_variance(belief: &Belief, domain: &Domain) -> Result<Arc<dyn Scorer>> {
     let (points, weights) = domain.quadrature(VARIANCE_POINTS);
-    let average =
-        dot(&belief.system.variances(&mut belief.system.parts.features(&points)?), &weights);
-    on_reference(belief, &points, VarianceDrop { weights, average, unit: belief.latent_unit() })
+    on_reference(belief, &points, |variances| VarianceDrop {
+        average: dot(variances, &weights),
+        weights,
+        unit: belief.latent_unit(),
+    })
 }
 
 impl Worth for VarianceDrop {
@@ -226,7 +235,7 @@ pub fn contour_uncertainty(
     kept.truncate(count);
     let average = points.iter().map(|[weight, .., chance]| weight * chance).sum();
     let worth = Misclassification { points: kept.iter().map(|&z| points[z]).collect(), average };
-    on_reference(belief, &all.pick_rows(kept), worth)
+    on_reference(belief, &all.pick_rows(kept), |_| worth)
 }
 
 fn remaining(variance: f64, shift: f64) -> f64 {
@@ -289,7 +298,7 @@ pub fn subspace_variance(
         mean_gradients: scaled(&|z, l| gradients[(z, l)] * belief.units.scale),
         scales: scaled(&|_, _| belief.latent_unit().sqrt() / (2.0 * step)),
     };
-    on_reference(belief, &differences::stencil(&points, step), worth)
+    on_reference(belief, &differences::stencil(&points, step), |_| worth)
 }
 
 impl Worth for SubspaceChange {

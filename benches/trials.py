@@ -122,7 +122,7 @@ class _StandardisedAto(simulators.Ato):
 def ato(seed: int, budget: int, sites: int) -> Figures:
     """Five runs at each first site; scored on fresh runs at the test file's sites, on its scale."""
     X_test, simulator = load("ato_test").X, _StandardisedAto()
-    options = {"horizon": "adapt", "initial": sites, "replicates": 5}
+    options = {"horizon": "adapt", "initial": sites, "replicates": 5, "warp": "auto"}
     seconds, study = timed(lambda: _grown(simulator, seed, budget, **options))
     refit_seconds, refit = timed(lambda: emulant.fit(study.X, study.y, space=simulator.inputs))
     y_test = _simulated(simulator, X_test, np.random.default_rng([seed, 1]))

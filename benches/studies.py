@@ -76,17 +76,19 @@ def target(small: bool) -> None:
 
 
 def one_input(small: bool) -> None:
-    seeds, budget = (2, 30) if small else (20, 500)
-    ended = _over_seeds(trials.one_input, seeds, budget=budget)
-    share, rmse, even = ended["noisy_share"], ended["rmse"], ended["even_rmse"]
-    gathers, is_lower = np.median(share) > 0.5, np.median(rmse) < np.median(even)
-    rows = [
-        ["Runs in the noisier half", _spread(share, ".0%"), "over half", verdict(gathers)],
-        ["RMSE/sd, evenly spaced runs", _spread(even, ".4f")],
-        ["RMSE/sd, IMSPE", _spread(rmse, ".4f"), "below the even design's", verdict(is_lower)],
-        ["Seeds on which IMSPE is better", f"{np.sum(rmse < even)} of {seeds}"],
-    ]
-    _print(f"Forrester's noisy curve, {budget} runs, adaptive horizon", seeds, rows)
+    """The gain is small beside the spread between seeds, so more of them are shown as well."""
+    counts, budget = ((2,), 30) if small else ((20, 120), 500)
+    ended = _over_seeds(trials.one_input, counts[-1], budget=budget)
+    for seeds in counts:
+        share, rmse, even = (ended[name][:seeds] for name in ("noisy_share", "rmse", "even_rmse"))
+        gathers, is_lower = np.median(share) > 0.5, np.median(rmse) < np.median(even)
+        rows = [
+            ["Runs in the noisier half", _spread(share, ".0%"), "over half", verdict(gathers)],
+            ["RMSE/sd, evenly spaced runs", _spread(even, ".4f")],
+            ["RMSE/sd, IMSPE", _spread(rmse, ".4f"), "below the even design's", verdict(is_lower)],
+            ["Seeds on which IMSPE is better", f"{np.sum(rmse < even)} of {seeds}"],
+        ]
+        _print(f"Forrester's noisy curve, {budget} runs, adaptive horizon", seeds, rows)
 
 
 def ei(small: bool) -> None:

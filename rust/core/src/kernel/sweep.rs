@@ -84,7 +84,7 @@ impl<P: Profile> WithSimd for Sweep<'_, '_, P> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         // Narrow vectors go in pairs, so that one's chain of operations hides the other's latency.
-        if S::F64_LANES < GROUP { self.run::<S, 2>(simd) } else { self.run::<S, 1>(simd) }
+        if matches!(S::F64_LANES, 2 | 4) { self.run::<S, 2>(simd) } else { self.run::<S, 1>(simd) }
     }
 }
 

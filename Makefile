@@ -30,8 +30,9 @@ lint-rust: .venv/built
 	cargo fmt --check
 	cargo clippy --locked --release --workspace --all-targets -- --deny warnings
 
+# rustdoc would warn of a job server that make names but does not pass on.
 test-rust: .venv/built
-	cargo test --locked --release --workspace
+	MAKEFLAGS= cargo test --locked --release --workspace
 
 test-python: .venv/dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal

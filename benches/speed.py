@@ -45,7 +45,7 @@ def median_round(track: Track, race: rows.Race, rounds: int) -> list[rows.Row]:
 
 
 def print_races(track: Track, names: list[str], rounds: int) -> bool:
-    """Whether every race finished; one that fails does not cost the others their hour."""
+    """Whether every race finished; one that fails does not cost the others their time."""
     table, is_whole = [], True
     for name in names:
         try:

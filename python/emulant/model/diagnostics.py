@@ -42,6 +42,7 @@ def _scales(state: State, X: Array) -> list[str]:
         values, name = np.unique(column), coding.space.names[position]
         if len(values) < _FEW_RUNS:
             continue
+        # The values are sorted already, and np.quantile would cost a small fit a tenth of its time.
         tenth = math.ceil(0.1 * (len(values) - 1))
         bulk = values[-1 - tenth] - values[tenth]
         if bulk < 1 / _OUT_OF_SCALE:

@@ -150,7 +150,7 @@ impl Sweep<'_> {
         if matches!(self.work, Work::Corner) {
             return corner::<S, VECTORS>(simd, self.rows, &mut self.panels[0]);
         }
-        let depth = PASS / S::F64_LANES;
+        let (depth, is_backward) = (PASS / S::F64_LANES, matches!(self.work, Work::Backward));
         for band in (0..self.rows.len()).step_by(BAND) {
             let (known, solves) = match &self.work {
                 Work::Subtract(known) => (known.clone(), false),
@@ -159,19 +159,12 @@ impl Sweep<'_> {
             let passes = known.len().div_ceil(depth);
             for pass in 0..passes + usize::from(solves) {
                 for step in (band..self.rows.len().min(band + BAND)).step_by(TILE) {
-                    let is_backward = matches!(self.work, Work::Backward);
-                    let tile = Tile::<TILE>::new(
-                        self.multiples,
-                        self.span(step, step + TILE),
-                        is_backward,
-                    );
-                    let from = known.start + pass * depth;
-                    let known = match pass < passes {
-                        true => from..known.end.min(from + depth),
-                        false => self.span(band, step),
-                    };
+                    let (rows, within) = (self.span(step, step + TILE), self.span(band, step));
+                    let tile = Tile::<TILE>::new(self.multiples, rows, is_backward);
                     let panels = self.panels.iter_mut().filter(|panel| panel.first < tile.end);
                     if pass < passes {
+                        let from = known.start + pass * depth;
+                        let known = from..known.end.min(from + depth);
                         for panel in panels {
                             let sums = tile.sums::<S, VECTORS>(simd, panel, &known);
                             tile.subtract(simd, sums, vector_rows::<S, VECTORS>(panel));
@@ -179,7 +172,7 @@ impl Sweep<'_> {
                     } else {
                         let square = tile.square();
                         for panel in panels {
-                            let sums = tile.sums::<S, VECTORS>(simd, panel, &known);
+                            let sums = tile.sums::<S, VECTORS>(simd, panel, &within);
                             tile.solve(simd, &square, sums, vector_rows::<S, VECTORS>(panel));
                         }
                     }

@@ -210,14 +210,14 @@ impl<S: Simd, P: Profile, const N: usize> Pass<'_, S, P, N> {
     #[inline(always)]
     fn derivative(&mut self, input: usize, out: &mut [f64]) {
         for site in (0..self.sites.count).step_by(N * S::F64_LANES) {
-            let (mut values, _) = self.gather::<true>(site);
+            let (sums, mut values) = self.gather::<true>(site);
             let (own, later) = (&self.inputs[input], &self.inputs[input + 1..]);
-            for (v, sum) in values.iter_mut().enumerate() {
-                let mut value = self.profile.decay(*sum).1 * own.fall[v] * own.delta[v];
+            for (v, sum) in sums.into_iter().enumerate() {
+                let mut value = self.profile.decay(sum).1 * own.fall[v] * own.delta[v];
                 for later in later.iter().filter(|_| P::HAS_POLYNOMIAL) {
                     value = value * later.polynomial[v];
                 }
-                *sum = sum.if_below(P::REACH, value, sum.constant(0.0));
+                values[v] = sum.if_below(P::REACH, value, sum.constant(0.0));
             }
             self.store(values, site, out);
         }

@@ -44,26 +44,26 @@ struct OnReference<W> {
     worth: W,
 }
 
-/// `worth` is made from the latent variances at the points.
+/// `worth` may ask for the latent variances at the points, which the sites' solve gives for free.
 fn on_reference<W: Worth>(
     belief: &Belief,
     points: &Matrix,
-    worth: impl FnOnce(&[f64]) -> W,
+    worth: impl FnOnce(&dyn Fn() -> Vec<f64>) -> W,
 ) -> Result<Arc<dyn Scorer>> {
-    let (system, replicates) = (&belief.system, !belief.emulator.is_deterministic());
+    let system = &belief.system;
     let features = system.parts.features(points)?;
-    let (with_sites, variances) = if replicates {
-        let (weights, variances) = system.weights(features.clone());
-        let mut with_sites = weights.transposed().resized(points.rows(), system.size());
-        for (i, column) in with_sites.columns_mut().into_iter().enumerate() {
-            let excess = system.excess(i);
-            column.iter_mut().for_each(|weight| *weight *= excess);
-        }
-        (with_sites, variances)
+    let (with_sites, worth) = if belief.emulator.is_deterministic() {
+        (Matrix::zeros(points.rows(), 0), worth(&|| system.variances(&mut features.clone())))
     } else {
-        (Matrix::zeros(points.rows(), 0), system.variances(&mut features.clone()))
+        let (weights, variances) = system.weights(features.clone());
+        let weights = weights.transposed();
+        let mut with_sites = Matrix::zeros(points.rows(), system.size());
+        for i in 0..system.size() {
+            add_scaled(with_sites.col_mut(i), system.excess(i), weights.col(i));
+        }
+        (with_sites, worth(&|| variances.clone()))
     };
-    let (points, worth) = (system.parts.placed.covariance.place(points), worth(&variances));
+    let points = system.parts.placed.covariance.place(points);
     Ok(Arc::new(OnReference { points, features: Arc::new(features), with_sites, worth }))
 }
 
@@ -178,7 +178,7 @@ struct VarianceDrop {
 pub fn integrated_variance(belief: &Belief, domain: &Domain) -> Result<Arc<dyn Scorer>> {
     let (points, weights) = domain.quadrature(VARIANCE_POINTS);
     on_reference(belief, &points, |variances| VarianceDrop {
-        average: dot(variances, &weights),
+        average: dot(&variances(), &weights),
         weights,
         unit: belief.latent_unit(),
     })

@@ -61,7 +61,10 @@ def assert_sound(model, X):
     prediction = model.predict(X)
     assert np.isfinite([prediction.mean, prediction.variance, *prediction.interval()]).all()
     assert np.all(prediction.latent_variance >= 0) and np.all(prediction.noise_variance >= 0)
-    assert_close(np.diagonal(model.covariance(X)).T, prediction.latent_variance)
+    # Within one set of points the diagonal is copied from `predict`. Between two it is computed.
+    between = np.diagonal(model.covariance(X, np.concatenate([X, X[:1]]))).T
+    margin = 1e-6 * prediction.latent_variance + 1e-12 * model.signal_variance
+    assert np.all(abs(between - prediction.latent_variance) <= margin)
     assert np.isfinite(model.log_likelihood)
     assert "nan" not in repr(model).split()
     return prediction

@@ -19,7 +19,7 @@ INTERPOLATING = {"kernel": "matern52", "noise": "none", "warp": False}
 
 
 def likelihood(sites: int) -> Result:
-    from emulant.model.fitting import likelihood_function
+    from emulant.model.likelihood import likelihood_function
 
     objective = likelihood_function(
         *data.noisy_borehole(sites), kernel="matern52", noise="constant"

@@ -1,16 +1,38 @@
 """The Rust core, in coded units. `threads` is the size of a pool, or 0 for the calling thread."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from emulant.data.arrays import Array
-from emulant.model.region import CodedRegion
-from emulant.model.request import Request
 
 _Data: TypeAlias = tuple[Array, Array, Array, Array]
 _Chosen: TypeAlias = tuple[int, list[tuple[list[float], bool, float]]]
 
 __version__: str
+
+class Request(Protocol):
+    """The arguments of a fit. Each part is JSON for a built-in one, or an adapter."""
+
+    @property
+    def data(self) -> _Data: ...
+    @property
+    def kernel(self) -> Any: ...
+    @property
+    def trend(self) -> Any: ...
+    @property
+    def prior(self) -> Any: ...
+    @property
+    def noise(self) -> Any: ...
+    @property
+    def optimizer(self) -> Any: ...
+    @property
+    def options(self) -> str: ...
+
+class CodedRegion(Protocol):
+    """Where a search may go. `Region` in rust/bindings/src/design.rs lists every field."""
+
+    @property
+    def bounds(self) -> list[tuple[float, float]]: ...
 
 class Objective:
     @property

@@ -1,7 +1,7 @@
 """The built-in design criteria. Thresholds and widths are in the output's units."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +9,7 @@ from emulant.data.arrays import Array, is_number, whole_number
 from emulant.errors import InputError
 from emulant.hookspecs import hookimpl
 from emulant.interfaces import Criterion, Native
-
-if TYPE_CHECKING:
-    from emulant.model import Model
+from emulant.model import Model, predictor_of
 
 __all__ = ["CSUR", "EI", "ICU", "IMSPE", "MCU", "MEE", "TMSE", "ActiveSubspace", "Variance"]
 
@@ -27,14 +25,15 @@ def _number(value: Any, what: str, least: float = -np.inf) -> float:
 
 class _BuiltIn(Criterion):
     @abstractmethod
-    def _twin(self, model: "Model") -> Native: ...
+    def _twin(self, model: Model) -> Native: ...
 
-    def native(self, model: "Model") -> Native | None:
+    def native(self, model: Model) -> Native | None:
         return self._twin(model) if type(self).score is _BuiltIn.score else None
 
-    def score(self, model: "Model", X: Array) -> Array:
+    def score(self, model: Model, X: Array) -> Array:
         """What the search compares: the log of the gain, or for MCU the criterion itself."""
-        return model._scores(self._twin(model), X)
+        predictor = predictor_of(model)
+        return predictor.region().acquisition(self._twin(model)).scores(predictor.points(X))
 
 
 class IMSPE(_BuiltIn):
@@ -42,7 +41,7 @@ class IMSPE(_BuiltIn):
 
     serves_many_outputs = True
 
-    def _twin(self, model: "Model") -> Native:
+    def _twin(self, model: Model) -> Native:
         return {"kind": "imspe"}
 
 
@@ -51,7 +50,7 @@ class Variance(_BuiltIn):
 
     serves_many_outputs = True
 
-    def _twin(self, model: "Model") -> Native:
+    def _twin(self, model: Model) -> Native:
         return {"kind": "variance"}
 
 
@@ -64,7 +63,7 @@ class EI(_BuiltIn):
         self.maximize, self.goal = bool(maximize), "maximum" if maximize else "minimum"
         self.incumbent = None if incumbent is None else _number(incumbent, "incumbent")
 
-    def _twin(self, model: "Model") -> Native:
+    def _twin(self, model: Model) -> Native:
         return {"kind": "ei", "maximize": self.maximize, "incumbent": self.incumbent}
 
 
@@ -78,7 +77,7 @@ class _Contour(_BuiltIn):
 class MEE(_Contour):
     """A contour: the greatest chance of being on the wrong side of the threshold."""
 
-    def _twin(self, model: "Model") -> Native:
+    def _twin(self, model: Model) -> Native:
         return {"kind": "mee", "threshold": self.threshold}
 
 
@@ -89,14 +88,14 @@ class MCU(_Contour):
         super().__init__(threshold)
         self.gamma = _number(gamma, "gamma", 0)
 
-    def _twin(self, model: "Model") -> Native:
+    def _twin(self, model: Model) -> Native:
         return {"kind": "mcu", "threshold": self.threshold, "gamma": self.gamma}
 
 
 class CSUR(_Contour):
     """A contour: the greatest fall in the chance of misclassifying the run's own point."""
 
-    def _twin(self, model: "Model") -> Native:
+    def _twin(self, model: Model) -> Native:
         return {"kind": "csur", "threshold": self.threshold}
 
 
@@ -110,7 +109,7 @@ class ICU(_Contour):
         super().__init__(threshold)
         self.points = whole_number(points, "points", 1, _MOST_POINTS)
 
-    def _twin(self, model: "Model") -> Native:
+    def _twin(self, model: Model) -> Native:
         return {"kind": "icu", "threshold": self.threshold, "points": self.points}
 
 
@@ -124,7 +123,7 @@ class TMSE(_Contour):
         super().__init__(threshold)
         self.width = None if width is None else _number(width, "width", 0)
 
-    def _twin(self, model: "Model") -> Native:
+    def _twin(self, model: Model) -> Native:
         width = 0.01 * np.var(model.means) if self.width is None else self.width
         return {"kind": "tmse", "threshold": self.threshold, "width": width}
 
@@ -135,12 +134,12 @@ class ActiveSubspace(_BuiltIn):
     def __init__(self, points: int = 64) -> None:
         self.points = whole_number(points, "points", 1, _MOST_POINTS)
 
-    def _twin(self, model: "Model") -> Native:
+    def _twin(self, model: Model) -> Native:
         require_gradient(model)
         return {"kind": "active_subspace", "points": self.points}
 
 
-def require_gradient(model: "Model") -> None:
+def require_gradient(model: Model) -> None:
     """Refuse a process that is too rough to have an active subspace."""
     if not model.kernel.is_smooth:
         raise InputError(

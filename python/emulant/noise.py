@@ -1,6 +1,6 @@
 """The built-in noise models."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,11 @@ class _Learned(NoiseModel):
 class Auto(_Learned):
     """No, constant or varying noise, whichever the evidence supports."""
 
+    widens = True
+
+    def candidates(self) -> Sequence[NoiseModel]:
+        return [NoNoise(), Constant(), Varying()]
+
 
 class NoNoise(_Learned):
     """A deterministic simulator, which is interpolated.
@@ -63,6 +68,8 @@ class NoNoise(_Learned):
     The nugget is the least that bounds the log of the condition number by `log_condition`, or by
     default only covers rounding. Each of the `refinements` wins back some of what it smooths away.
     """
+
+    is_exact = True
 
     def __init__(self, log_condition: float | None = None, refinements: int = 2) -> None:
         if log_condition is not None and not (
@@ -101,6 +108,8 @@ class Constant(_Learned):
 
 class Varying(_Learned):
     """Noise that changes smoothly with the inputs, learned with or without replicates."""
+
+    widens = True
 
     def __init__(self, rounds: int = 4) -> None:
         self.rounds = whole_number(rounds, "rounds", 1, 1000)
@@ -153,6 +162,7 @@ class Known(NoiseModel):
     """A known `variance` in squared output units: a number, one a run, or a function of X."""
 
     is_absolute = True
+    function_option = "variance"
 
     def __init__(self, variance: Any) -> None:
         self.function: Callable[[Array], Any] | None = variance if callable(variance) else None

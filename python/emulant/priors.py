@@ -67,6 +67,14 @@ class Reference(_OfTheDesign):
             return {"kind": "flat"}  # nothing is to be learned, and a lone run has no such prior
         return {"kind": "reference", "of_range": self.parameterization == "range"}
 
+    def refusal(self, sites: int, trend_columns: int) -> str | None:
+        if trend_columns <= 1 or sites >= trend_columns + 2:
+            return None
+        return (
+            f"The reference prior needs two more sites than the trend's {trend_columns} columns, "
+            f"but there are {sites}. Use a simpler trend, or the prior 'jointly_robust'."
+        )
+
     def matrices(self, inputs: int) -> int:
         return inputs + 7
 

@@ -222,8 +222,11 @@ def _construct(cls: type[interfaces.Part], label: str, options: dict[str, Any]) 
     return cls(**options)
 
 
-def describe(kind: str, part: Any) -> dict[str, Any]:
-    """The plain data from which `create` makes this part again."""
+def describe(kind: str, part: Any, stand_ins: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The plain data from which `create` makes this part again.
+
+    `stand_ins` take the place of options that plain data cannot hold.
+    """
     part = create(kind, part)
     entry = entry_of(kind, part)
     if entry is None:
@@ -232,7 +235,8 @@ def describe(kind: str, part: Any) -> dict[str, Any]:
             f"Return it from the hook {KINDS[kind][0]}, and pass that module to emulant.register."
         )
     label = f"the {kind} {entry.name!r}"
-    return {"name": entry.name} | {key: plain(value, label) for key, value in part.given().items()}
+    options = part.given() | dict(stand_ins or {})
+    return {"name": entry.name} | {key: plain(value, label) for key, value in options.items()}
 
 
 def plain(value: Any, owner: str) -> Any:

@@ -3,12 +3,13 @@
 import dense
 import numpy as np
 import pytest
+from expected_warnings import too_few_sites
 from samples import POINTS, SQUARE, assert_close, held, noise_variance, noisy_runs, plain_fit
 from scipy import integrate, stats
 
 import emulant
 from emulant import criteria, noise
-from emulant.model.region import Region
+from emulant.model import predictor_of
 
 X, Y = noisy_runs(10)
 CRITERIA = {
@@ -26,7 +27,7 @@ CRITERIA = {
 
 
 def assert_gradient_holds(model, criterion, points=POINTS, tolerance=1e-4):
-    plan = Region(model._state).plan(criterion.native(model))
+    plan = predictor_of(model).region()._plan(criterion.native(model))
     expected = dense.differences(lambda X: plan.values(X)[0], points)
     for found, slopes in zip(plan.gradient(points), expected, strict=True):
         assert_close(found, slopes, tolerance)
@@ -60,6 +61,7 @@ def test_gradients_with_other_parts(options, name):
     assert_gradient_holds(plain_fit(X, Y, kernel=held(), space=SQUARE, **options), CRITERIA[name])
 
 
+@too_few_sites
 @pytest.mark.parametrize("maximize", [False, True])
 @pytest.mark.parametrize(
     "options", [{"likelihood": "plain"}, {"process": "student_t"}, {}], ids=str

@@ -3,6 +3,7 @@
 import dense
 import numpy as np
 import pytest
+from expected_warnings import poor_calibration
 from samples import POINTS, SQUARE, assert_close, exact_runs, held, noisy_runs, plain_fit
 
 import emulant
@@ -66,6 +67,7 @@ def test_over_another_box(kernel, box):
     assert_matches_quadrature(model, dense.twin(model, X, Y), 1e-6, space=box, order=10)
 
 
+@poor_calibration
 @pytest.mark.parametrize("lengthscale", [1e-3, 1e-2, 0.1, 1, 10, 100, 1e3])
 @pytest.mark.parametrize("kernel", [*CLOSED_FORMS, "power_exponential"])
 def test_lengthscales_over_six_decades(kernel, lengthscale):
@@ -78,6 +80,7 @@ def test_lengthscales_over_six_decades(kernel, lengthscale):
     assert_matches_quadrature(model, process, tolerance, points, near=near, order=8)
 
 
+@poor_calibration
 @pytest.mark.parametrize("kernel", ["gaussian", "matern52"])
 def test_without_noise_where_the_closed_form_cancels(kernel):
     sites, y = exact_runs(25)
@@ -126,6 +129,7 @@ def test_the_allocation_follows_ankenmans_formula():
         assert counts.sum() == budget and np.all(abs(counts - budget * shares) < 1)
 
 
+@poor_calibration
 def test_a_budget_is_spent_even_where_no_site_has_influence():
     model = plain_fit(X, Y, kernel=held("gaussian", [0.01, 0.01]), trend="zero")
     assert emulant.allocate(model, 80, space=[(5, 6), (5, 6)]).sum() == 80

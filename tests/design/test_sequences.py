@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from expected_warnings import on_a_bound, too_few_sites
 from samples import assert_sound, plain_fit, spread
 
 import emulant
@@ -41,6 +42,7 @@ def test_ei_finds_the_noisy_optimum(seed):
     assert model.optimum().x[0] == pytest.approx(0.7572, abs=0.015)
 
 
+@on_a_bound
 @pytest.mark.parametrize("name", ["mee", "mcu", "csur", "icu", "tmse"])
 def test_a_contour_criterion_misclassifies_less_than_a_space_filling_design(name):
     branin = simulators.Branin(noise=3)
@@ -71,6 +73,7 @@ def test_sixty_steps_of_ei_on_a_parabola_finish_although_the_points_crowd(option
     assert_sound(model, np.linspace(-1, 1, 21))
 
 
+@too_few_sites
 def test_the_active_subspace_criterion_learns_a_ridge():
     direction = np.array([3, -1, 0, 2, 1]) / 15**0.5
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from expected_warnings import poor_calibration, too_few_sites
 from samples import SQUARE, assert_close, exact_runs, noisy_runs, plain_fit, spread, surface
 
 import emulant
@@ -43,6 +44,7 @@ def test_snapping_to_a_full_grid_makes_replicates():
     assert found.is_replicate.all() and set(found.X.ravel()) <= {1, 2, 3, 4}
 
 
+@too_few_sites
 @pytest.mark.parametrize("criterion", ["imspe", "ei", "mee"])
 def test_without_noise_a_grid_is_run_once_and_then_says_so(criterion):
     model = plain_fit([[0, 0], [2, 1], [1, 2]], [1, 3, 2], noise="none", space=[Integer(0, 2)] * 2)
@@ -93,6 +95,7 @@ def test_a_space_of_one_point():
     assert found.X.tolist() == [[0.3, 0.4]] * 2 and found.is_replicate.tolist() == [False, True]
 
 
+@poor_calibration
 def test_an_input_never_varied_is_searched_only_if_the_fit_knew_its_range():
     with pytest.raises(emulant.InputError, match="one value only"):
         suggest(plain_fit(X * [1, 0], Y), space=SQUARE)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import dense
 import numpy as np
 import pytest
+from expected_warnings import constant_output, too_few_sites
 from samples import SQUARE, assert_close, exact_runs, held, noisy_runs, plain_fit
 from scipy.spatial.distance import cdist, pdist
 
@@ -154,6 +155,8 @@ def test_many_outputs_suit_only_some_criteria():
         suggest(model, "ei")
 
 
+@constant_output
+@too_few_sites
 @pytest.mark.parametrize("name", CRITERIA)
 @pytest.mark.parametrize(
     "runs", [(X[:1], Y[:1]), (X[:2], Y[:2]), (X, 0 * Y + 2)], ids=["one", "two", "flat"]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from expected_warnings import may_warn, on_a_bound, poor_calibration, too_few_sites
 from samples import (
     POINTS,
     assert_close,
@@ -87,6 +88,7 @@ def test_a_flat_x_is_one_input():
     assert model.predict(0.5).mean.shape == (1,)
 
 
+@on_a_bound
 def test_a_model_shares_no_memory_with_its_user():
     sites, y = exact_runs()
     model = plain_fit(sites, y)
@@ -156,6 +158,8 @@ def test_duplicated_input_columns(prior, trend):
     assert error_against_truth(model, POINTS[:, [0, 0, 1]]) < 0.4
 
 
+@on_a_bound
+@too_few_sites
 @pytest.mark.parametrize("prior", ["jointly_robust", "reference", "flat"])
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("replicates", [1, 3])
@@ -169,6 +173,7 @@ def test_one_two_or_three_sites(sites, replicates, noise, prior):
     assert np.all((low - 1e-9 <= model.means) & (model.means <= high + 1e-9))
 
 
+@too_few_sites
 def test_one_run_does_not_claim_to_know_the_rest_of_the_space():
     model = emulant.fit([[0.1, 0.1]], [5.0], space=[(0, 1)] * 2)
     assert model.predict([0.9, 0.9]).variance > 1
@@ -222,6 +227,8 @@ def test_one_wild_outlier_gives_a_sound_model_and_is_named(noise, size):
         assert model.evaluate(*noisy_runs(100, seed=3)).coverage > 0.85
 
 
+@on_a_bound
+@poor_calibration
 @pytest.mark.parametrize("trend", ["constant", "linear"])
 @pytest.mark.parametrize("noise", ["auto", "none", "constant", "varying"])
 @pytest.mark.parametrize("kernel", ["auto", "gaussian"])
@@ -265,12 +272,16 @@ def test_no_points_give_empty_results():
     assert emulant.criterion_values(model, none).shape == (0,)
 
 
+@too_few_sites
 def test_a_trend_with_as_many_columns_as_sites():
     runs = np.repeat(spread(3, 2), 3, axis=0)
     model = emulant.fit(runs, Y[:9], trend="linear")
     assert_close(assert_sound(model, model.sites).mean, model.means, 1e-6)
 
 
+@may_warn("Most values of")
+@on_a_bound
+@too_few_sites
 @pytest.mark.parametrize(
     ("runs", "options", "message"),
     [

@@ -21,16 +21,33 @@ PROCESSES = ["gaussian", "student_t"]
 POINTS = np.linspace(0.1, 0.9, 9)[:, None]
 
 
+def root_mean(values):
+    return np.sqrt(np.mean(values))
+
+
 @pytest.mark.parametrize("noise_name", NOISES)
 @pytest.mark.parametrize("kernel", ["auto", *dense.KERNELS])
-def test_every_combination_fits_and_predicts(kernel, noise_name):
+def test_every_combination_finds_the_true_mean_and_noise(kernel, noise_name):
     X, y = exact_runs(12, 1) if noise_name == "none" else noisy_runs(12, inputs=1)
-    truth = surface(POINTS)
+    truth, true_noise = surface(POINTS), root_mean(noise_variance(POINTS))
+    if noise_name == "none":
+        # A kernel that is smooth must beat straight lines between the runs, and a rough one match.
+        order = np.argsort(X[:, 0])
+        of_lines = root_mean(np.square(np.interp(POINTS[:, 0], X[order, 0], y[order]) - truth))
+        allowed = of_lines * (1.5 if kernel == "matern12" else 0.2)
+    else:
+        allowed = (
+            0.7 * true_noise
+        )  # about the error of a site's own mean, which smoothing must beat
     for prior, optimizer, process in itertools.product(PRIORS, OPTIMIZERS, PROCESSES):
         parts = {"prior": prior, "optimizer": optimizer, "process": process}
         model = plain_fit(X, y, kernel=kernel, noise=NOISES[noise_name], **parts)
-        errors = assert_sound(model, POINTS).mean - truth
-        assert np.sqrt(np.mean(errors**2)) < 0.5 * truth.std(), parts
+        prediction = assert_sound(model, POINTS)
+        error = root_mean(np.square(prediction.mean - truth))
+        assert error < allowed, parts
+        assert error < 2.5 * root_mean(prediction.latent_variance), parts
+        if noise_name != "none":
+            assert 0.7 < root_mean(prediction.noise_variance) / true_noise < 1.4, parts
 
 
 @pytest.mark.parametrize("noise_name", [name for name in NOISES if name != "known"])

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from expected_warnings import constant_output, may_warn, on_a_bound, too_few_sites
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -104,6 +105,10 @@ def small_tables(draw):
     return table[:, :-1], table[:, -1]
 
 
+@constant_output
+@may_warn("At .* an outlier")
+@on_a_bound
+@too_few_sites
 @seeded(max_examples=120)
 @given(
     small_tables(),

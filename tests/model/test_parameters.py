@@ -5,6 +5,7 @@ import warnings
 import dense
 import numpy as np
 import pytest
+from expected_warnings import on_a_bound, poor_calibration
 from samples import POINTS, assert_close, exact_runs, noisy_runs, plain_fit, spread
 
 import emulant
@@ -67,6 +68,7 @@ SETTINGS = {
 }
 
 
+@poor_calibration
 @pytest.mark.parametrize(("side", "factor"), [("upper", 0.5), ("lower", 2.0)])
 @pytest.mark.parametrize("name", SETTINGS)
 def test_a_bound_holds_and_is_warned_of(name, side, factor):
@@ -86,6 +88,7 @@ def test_a_search_begins_at_its_start_and_ends_at_the_mode(name):
     assert_close(read(plain_fit(X, Y, optimizer="lbfgs", **started)), mode, 1e-2)
 
 
+@on_a_bound
 def test_bounds_from_distances_follow_hetgps_rule():
     sites = spread(30, 1)
     kernel = kernels.Gaussian(bounds="distances")

@@ -52,7 +52,7 @@ def test_python_threads_may_fit_and_predict_at_once():
 
 def test_the_scalar_path_agrees_with_the_vector_path():
     script = """
-        from emulant.model.fitting import likelihood_function
+        from emulant.model.likelihood import likelihood_function
         X, y = noisy_runs(71, inputs=3)
         results = {"path": emulant._core.simd()}
         for kernel in dense.KERNELS:

@@ -3,6 +3,7 @@
 import dense
 import numpy as np
 import pytest
+from expected_warnings import constant_output, too_few_sites
 from samples import (
     POINTS,
     SQUARE,
@@ -106,6 +107,7 @@ def test_a_differing_replicate_overturns_a_guess_of_no_noise_but_not_a_statement
         plain_fit(sites, y, noise="none").update(sites[0], y[0] + 0.1, refit)
 
 
+@constant_output
 @pytest.mark.parametrize("refit", [False, True])
 def test_what_was_constant_may_begin_to_vary(refit):
     flat_input = plain_fit(X * [1, 0], Y).update(X, Y, refit)
@@ -114,6 +116,7 @@ def test_what_was_constant_may_begin_to_vary(refit):
     assert np.corrcoef(flat_output.predict(POINTS).mean, surface(POINTS))[0, 1] > 0.8
 
 
+@too_few_sites
 @pytest.mark.parametrize("name", ["auto", "constant", "varying", "joint"])
 def test_a_model_grows_from_one_run(name):
     model = emulant.fit(X[:1], Y[:1], noise=name, space=SQUARE)

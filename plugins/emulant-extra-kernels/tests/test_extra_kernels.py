@@ -62,6 +62,7 @@ def test_rational_quadratic_is_a_gamma_mixture_of_gaussians():
     np.testing.assert_allclose(found, mixture, atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:On a bound:emulant.EmulantWarning")
 def test_alpha_is_estimated_unless_fixed():
     X = np.linspace(0, 1, 40)
     y = np.sin(4 * X) + 0.05 * np.sin(40 * X)

@@ -7,8 +7,7 @@ import numpy as np
 from emulant.data.arrays import Array
 from emulant.data.runs import Runs
 from emulant.errors import InputError
-from emulant.model import Model
-from emulant.model.model import require_model
+from emulant.model import Model, predictor_of
 
 
 @dataclass(frozen=True)
@@ -51,15 +50,13 @@ def compare(first: Model, second: Model) -> Comparison:
 
 def _scored(model: Model) -> tuple[Runs, Array]:
     """The runs and each site's score, in an order that owes nothing to the rows'."""
-    state, left_out = require_model(model)._state, model.leave_one_out()
-    runs, shape = state.runs, state.runs.means.shape
-    if runs.precisions is not None and state.observed is not None:
-        # Known variances weight a site's mean, but every run has an equal say in a score.
-        X, y = np.hsplit(state.observed, [len(model.input_names)])
-        runs = Runs.single(X, y).merged(state.coding.space)
+    predictor = predictor_of(model)
+    runs, left_out = predictor.runs_by_site(), predictor.leave_one_out()
+    shape = runs.means.shape
+    varies = left_out.variance.reshape(shape).any(axis=0)
     noise = (left_out.variance - left_out.latent_variance).reshape(shape) * runs.counts[:, None]
-    variance = (left_out.latent_variance.reshape(shape) + noise)[:, state.coding.outputs]
+    variance = (left_out.latent_variance.reshape(shape) + noise)[:, varies]
     errors = (runs.means - left_out.mean.reshape(shape)) ** 2 + runs.squares / runs.counts[:, None]
-    scores = -errors[:, state.coding.outputs] / variance - np.log(variance)
+    scores = -errors[:, varies] / variance - np.log(variance)
     order = np.lexsort(runs.sites.T)
     return runs.take(order), scores.mean(axis=1)[order]

@@ -8,10 +8,7 @@ import numpy as np
 from emulant.criteria import require_gradient
 from emulant.data.arrays import Array, Names, whole_number
 from emulant.errors import InputError
-from emulant.model import Model
-from emulant.model.model import require_model
-from emulant.model.region import Region
-from emulant.model.resources import require_memory
+from emulant.model import Model, predictor_of, require_memory
 
 
 @dataclass(frozen=True)
@@ -37,12 +34,9 @@ class SobolIndices:
 
 def active_subspace(model: Model, space: Any = None) -> Subspace:
     """The directions in which the output changes most; several are standardised and summed."""
-    require_gradient(require_model(model))
-    state, coding = model._state, model._state.coding
-    weights = coding.units**2 if len(coding.outputs) == 1 else np.ones(len(coding.outputs))
-    plan = Region(state, space).plan({"kind": "variance"})
-    matrix = coding.for_all_inputs(plan.gradient_products(list(weights)), 0.0)
-    matrix = coding.for_all_inputs(matrix.T, 0.0)
+    predictor = predictor_of(model)
+    require_gradient(model)
+    matrix = predictor.region(space).gradient_products()
     values, vectors = np.linalg.eigh(matrix)
     vectors = vectors * np.sign(vectors[abs(vectors).argmax(axis=0), np.arange(len(values))])
     return Subspace(model.input_names, matrix, np.maximum(values[::-1], 0), vectors[:, ::-1])
@@ -57,7 +51,7 @@ def sobol_indices(
     """
     from scipy.stats import qmc
 
-    space = Region(require_model(model)._state, space).space
+    space = predictor_of(model).region(space).space
     if space.candidates is not None or space.feasible is not None:
         raise InputError(
             "Sobol indices need independent inputs, which candidates or a feasibility function "
@@ -67,9 +61,7 @@ def sobol_indices(
     needed = 8.0 * 2**power * (d + len(model.output_names))
     require_memory(needed, f"A sample of {2**power:,} points", "Ask for fewer points.")
     unit = qmc.Sobol(2 * d, rng=whole_number(seed, "seed", 0)).random_base2(power)
-    # The end values of an integer input get a whole share each, as the others do.
-    steps = np.where(space.is_integer, 1 / np.maximum(space.high - space.low, 1), 0.0)
-    A, B = (space.from_unit(half * (1 + steps) - steps / 2) for half in np.hsplit(unit, 2))
+    A, B = map(space.sample, np.hsplit(unit, 2))
     at_a, at_b = model.predict_mean(A), model.predict_mean(B)
     both = np.concatenate([at_a, at_b])
     centre, variance = both.mean(axis=0), np.maximum(both.var(axis=0), np.finfo(float).tiny)

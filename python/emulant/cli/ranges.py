@@ -1,6 +1,5 @@
 """The flags that say what values each input takes."""
 
-import dataclasses
 import fnmatch
 import math
 from collections.abc import Iterator, Sequence
@@ -46,8 +45,8 @@ class Ranges:
         whole, logged = chosen(self.integer, names), chosen(self.log, names)
         inputs: dict[str, Input] = {}
         for name, given in space.inputs.items():
-            is_integer = name in whole or isinstance(given, Integer)
-            is_log = name in logged or (isinstance(given, Real) and given.log)
+            is_integer = name in whole or given.is_integer
+            is_log = name in logged or given.is_log
             try:
                 inputs[name] = _input(*limits[name], is_integer, is_log, given.unit)
             except InputError as error:
@@ -65,10 +64,7 @@ range_flags = flag_group("ranges", Ranges)
 
 def with_units(inputs: dict[str, Input], units: dict[str, str]) -> dict[str, Input]:
     """The same inputs, carrying these units."""
-    return {
-        name: dataclasses.replace(given, unit=units.get(name, given.unit))
-        for name, given in inputs.items()
-    }
+    return {name: given.with_unit(units.get(name, given.unit)) for name, given in inputs.items()}
 
 
 def chosen(patterns: Sequence[str] | None, names: Names) -> list[str]:

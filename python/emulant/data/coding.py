@@ -75,8 +75,7 @@ class Coding:
 
     def decode(self, coded: Array) -> Array:
         """The inverse of `code`."""
-        X = self.on_scale(coded)
-        return np.exp(X, out=X, where=self.space.is_log)
+        return self.space.off_scale(self.on_scale(coded))
 
     def for_all_inputs(self, values: Array, otherwise: float) -> Array:
         """Values along the last axis for the core's inputs, spread over the user's."""

@@ -1,89 +1,19 @@
 """The inputs of a simulator, and where in them runs may be made."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from emulant.data.arrays import Array, Mask, Names, as_points, is_number
+from emulant.data.arrays import Array, Mask, Names, as_points
+from emulant.data.inputs import Fixed, Input, Integer, Real, input_from_shorthand, input_from_table
 from emulant.errors import InputError
 
+__all__ = ["Fixed", "Input", "Integer", "Real", "Space", "default_names"]
+
 _SAMPLE_POINTS = 2048
-
-
-def _check_range(low: Any, high: Any) -> None:
-    if not (is_number(low) and is_number(high) and low < high):
-        raise InputError(
-            f"A range needs finite numbers with low < high, not ({low!r}, {high!r}). "
-            "Use Fixed for an input that does not vary."
-        )
-    if not math.isfinite(float(high) - float(low)):
-        raise InputError(f"The range ({low:g}, {high:g}) is too wide for double precision.")
-
-
-def _check_unit(unit: Any) -> None:
-    if not isinstance(unit, str):
-        raise InputError(f"A unit is text, such as 'kg', not {unit!r}.")
-
-
-@dataclass(frozen=True)
-class Real:
-    """A continuous input; with `log`, modelled and searched on the log scale."""
-
-    low: float
-    high: float
-    log: bool = False
-    unit: str = ""
-
-    def __post_init__(self) -> None:
-        _check_range(self.low, self.high)
-        _check_unit(self.unit)
-        if not isinstance(self.log, bool | np.bool_):
-            raise InputError(f"log must be true or false, not {self.log!r}.")
-        if self.log and self.low <= 0:
-            raise InputError(f"A log-scaled input needs low > 0, not {self.low!r}.")
-        object.__setattr__(self, "low", float(self.low))
-        object.__setattr__(self, "high", float(self.high))
-        object.__setattr__(self, "log", bool(self.log))
-
-
-@dataclass(frozen=True)
-class Integer:
-    """An input that takes the whole numbers from `low` to `high`, both included."""
-
-    low: int
-    high: int
-    unit: str = ""
-
-    def __post_init__(self) -> None:
-        _check_range(self.low, self.high)
-        _check_unit(self.unit)
-        if self.low != int(self.low) or self.high != int(self.high):
-            raise InputError(f"Integer needs whole numbers, not ({self.low!r}, {self.high!r}).")
-        object.__setattr__(self, "low", int(self.low))
-        object.__setattr__(self, "high", int(self.high))
-
-
-@dataclass(frozen=True)
-class Fixed:
-    """An input that is held at one value."""
-
-    value: float
-    unit: str = ""
-
-    def __post_init__(self) -> None:
-        _check_unit(self.unit)
-        if not is_number(self.value):
-            raise InputError(f"A fixed input needs a finite number, not {self.value!r}.")
-        object.__setattr__(self, "value", np.asarray(self.value).item())
-
-
-Input: TypeAlias = Real | Integer | Fixed
-_INPUT_TYPES: dict[str, type[Input]] = {"real": Real, "integer": Integer, "fixed": Fixed}
 
 
 def default_names(stem: str, count: int) -> Names:
@@ -115,11 +45,9 @@ class Space:
         self.names: Names = tuple(self.inputs)
         self.feasible = feasible
         each = self.inputs.values()
-        self.low = np.array([i.value if isinstance(i, Fixed) else i.low for i in each], float)
-        self.high = np.array([i.value if isinstance(i, Fixed) else i.high for i in each], float)
-        self.is_log = np.array([isinstance(i, Real) and i.log for i in each])
-        self.is_integer = np.array([isinstance(i, Integer) for i in each])
-        self._whole_names = [name for name, given in self.inputs.items() if _is_whole(given)]
+        self.low, self.high = np.array([given.bounds for given in each], float).T.copy()
+        self.is_log = np.array([given.is_log for given in each])
+        self.is_integer = np.array([given.is_integer for given in each])
         self.candidates = None if candidates is None else self._checked_candidates(candidates)
 
     @classmethod
@@ -141,32 +69,38 @@ class Space:
     def from_unit(self, U: Array) -> Array:
         """The inverse of `to_unit`, with integer inputs rounded."""
         low, high = self.on_scale(np.array([self.low, self.high]))
-        X = low + np.asarray(U, float) * (high - low)
-        X[..., self.is_log] = np.exp(X[..., self.is_log])
-        return self.snap(X)
+        return self.snap(self.off_scale(low + np.asarray(U, float) * (high - low)))
+
+    def sample(self, U: Array) -> Array:
+        """Uniform draws of the inputs, from uniform rows of the unit cube."""
+        return self._by_column(U, lambda given, shares: given.sample(shares))
 
     def snap(self, X: Array) -> Array:
         """The nearest points of the box and its integer grid."""
-        return np.clip(np.where(self.is_integer, np.round(X), X), self.low, self.high)
+        return self._by_column(X, lambda given, values: given.snap(values))
 
     def on_scale(self, X: Array) -> Array:
         """`X` with the logarithm taken of the log-scaled inputs."""
         X = np.asarray(X, float)
         if not self.is_log.any():
             return X
-        refused = np.argwhere(np.atleast_2d((X <= 0) & self.is_log))
-        if len(refused):
-            row, column = refused[0]
-            raise InputError(
-                f"Input {self.names[column]!r} is log-scaled, so it must be positive; "
-                f"row {row} has {np.atleast_2d(X)[row, column]:g}."
-            )
-        return np.log(X, out=X.copy(), where=self.is_log)
+        self._refuse(X, lambda given, values: given.fault_in_points(values))
+        return self._by_column(X, lambda given, values: given.on_scale(values))
+
+    def off_scale(self, X: Array) -> Array:
+        """The inverse of `on_scale`."""
+        if not self.is_log.any():
+            return X
+        return self._by_column(X, lambda given, values: given.off_scale(values))
+
+    def check_runs(self, X: Array) -> None:
+        """Refuse rows that a model over this space cannot take as runs."""
+        self._refuse(X, lambda given, values: given.fault_in_runs(values))
 
     def row(self, x: Array) -> dict[str, float]:
         """One run's inputs by name, with ints where the input is whole."""
-        values = dict(zip(self.names, np.asarray(x, float).tolist(), strict=True))
-        return values | {n: int(values[n]) for n in self._whole_names if values[n].is_integer()}
+        pairs = zip(self.inputs.items(), np.asarray(x, float).tolist(), strict=True)
+        return {name: given.typed(value) for (name, given), value in pairs}
 
     def allows(self, X: Array) -> Mask:
         """Which rows the feasibility function accepts."""
@@ -190,31 +124,50 @@ class Space:
         """Every feasible site, for a candidate set or a grid of at most `most` points."""
         sites = self.candidates
         if sites is None:
-            sizes = self.high - self.low + 1
-            if np.any(~self.is_integer & (self.high > self.low)) or math.prod(sizes) > most:
+            if math.prod(given.level_count for given in self.inputs.values()) > most:
                 return None
-            axes = [low + np.arange(size) for low, size in zip(self.low, sizes, strict=True)]
+            axes = [given.levels() for given in self.inputs.values()]
             sites = np.stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")], axis=1)
         return sites[self.allows(sites)]
 
     def describe(self) -> dict[str, dict[str, Any]]:
         """The inputs as plain data, for `from_description`."""
-        return {
-            name: {"type": type(given).__name__.lower(), **dataclasses.asdict(given)}
-            for name, given in self.inputs.items()
-        }
+        return {name: given.describe() for name, given in self.inputs.items()}
 
     @classmethod
     def from_description(cls, description: Mapping[str, Mapping[str, Any]]) -> "Space":
         """The space that `describe` described."""
-        inputs = {}
-        for name, fields in description.items():
-            arguments = dict(fields)
-            inputs[name] = _INPUT_TYPES[arguments.pop("type")](**arguments)
-        return cls(inputs)
+        return cls({name: input_from_table(table) for name, table in description.items()})
+
+    def aligned(self, names: Names) -> "Space":
+        """This space with its inputs in the order of `names`, or given them if it has none."""
+        if self.names == names:
+            return self
+        if len(self.names) != len(names) or (self.is_named and set(self.names) != set(names)):
+            raise InputError(
+                f"The space has the inputs {', '.join(self.names)}, but the data have "
+                f"{', '.join(names)}. Give the space one entry for each."
+            )
+        order = [self.names.index(name) for name in names] if self.is_named else range(len(names))
+        inputs = {name: self.inputs[self.names[i]] for name, i in zip(names, order, strict=True)}
+        candidates = None if self.candidates is None else self.candidates[:, order]
+        return Space(inputs, candidates=candidates, feasible=self.feasible)
 
     def __repr__(self) -> str:
         return f"Space({self.inputs!r})"
+
+    def _by_column(self, X: Array, method: Callable[[Input, Array], Array]) -> Array:
+        X = np.asarray(X, float)
+        mapped = np.empty(np.broadcast_shapes(X.shape, self.low.shape))
+        X = np.broadcast_to(X, mapped.shape)
+        for position, given in enumerate(self.inputs.values()):
+            mapped[..., position] = method(given, X[..., position])
+        return mapped
+
+    def _refuse(self, X: Array, find_fault: Callable[[Input, Array], str | None]) -> None:
+        for position, (name, given) in enumerate(self.inputs.items()):
+            if fault := find_fault(given, np.ravel(X[..., position])):
+                raise InputError(f"Input {name!r} {fault}")
 
     def _checked_candidates(self, candidates: Any) -> Array:
         rows = as_points(candidates, "candidates", self.names, by_name=self.is_named)
@@ -231,20 +184,13 @@ class Space:
         return rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
 
 
-def _is_whole(given: Input) -> bool:
-    return isinstance(given, Integer) or (isinstance(given, Fixed) and isinstance(given.value, int))
-
-
 def _as_input(name: str, given: Any) -> Input:
     try:
-        if isinstance(given, Real | Integer | Fixed):
-            return given
-        if isinstance(given, tuple | list | np.ndarray) and len(given) == 2:
-            return Real(*given)
-        if is_number(given):
-            return Fixed(given)
+        made = input_from_shorthand(given)
     except InputError as error:
         raise InputError(f"Input {name!r}: {error}") from None
-    raise InputError(
-        f"Input {name!r} must be (low, high), Real, Integer, Fixed or a number, not {given!r}."
-    )
+    if made is None:
+        raise InputError(
+            f"Input {name!r} must be (low, high), Real, Integer, Fixed or a number, not {given!r}."
+        )
+    return made

@@ -1,9 +1,11 @@
 """Choosing runs: first designs, and sequential ones."""
 
-from emulant.design.assessing import allocate, criterion_values, replication_threshold
+from emulant.design.criterion import criterion_values
 from emulant.design.horizon import Target
 from emulant.design.initial import initial_design
-from emulant.design.suggesting import Path, Search, Suggestion, suggest
+from emulant.design.replication import allocate, replication_threshold
+from emulant.design.suggesting import Search, Suggestion, suggest
+from emulant.model import Path
 
 __all__ = [
     "Path",

@@ -1,4 +1,4 @@
-"""A criterion as the core takes it."""
+"""Evaluating a design criterion, whether it is built in or a plugin."""
 
 from typing import Any
 
@@ -7,37 +7,45 @@ import numpy as np
 from emulant import registry
 from emulant.data.arrays import Array
 from emulant.errors import InputError
-from emulant.interfaces import Criterion
-from emulant.model import Model
-from emulant.model.adapters import Adapter
-from emulant.model.building import believing
-from emulant.model.region import Region
+from emulant.interfaces import Criterion, Native
+from emulant.model import Adapter, Model, Scorer, believing, predictor_of
 
 RULED_OUT = -1e100  # finite, so that differences of scores stay defined
 
 
-def core_criterion(model: Model, criterion: Any, region: Region) -> Any:
-    """The native twin's description, or an adapter."""
+def criterion_values(
+    model: Model, X: Any = None, criterion: Any = "imspe", *, space: Any = None, pending: Any = None
+) -> Array:
+    """The criterion for a run at each row of X, or without X for a replicate of each site.
+
+    For IMSPE and ICU it is what would remain after the run, so lower is better.
+    """
+    predictor = predictor_of(model)
+    acquisition = predictor.region(space, pending).acquisition(scorer_of(model, criterion))
+    return acquisition.values(None if X is None else predictor.points(X))
+
+
+def scorer_of(model: Model, criterion: Any) -> Native | Scorer:
+    """The description of a built-in criterion, or a function that calls a plugin."""
     part: Criterion = registry.create("criterion", criterion)
     if len(model.output_names) > 1 and not part.serves_many_outputs:
         raise InputError(
             f"The criterion {registry.name_of('criterion', part)!r} needs one output, but the "
             f"model has {len(model.output_names)}. Fit one alone, or use 'imspe' or 'variance'."
         )
-    return part.native(model) or _CriterionAdapter(part, model, region)
+    return part.native(model) or _CriterionAdapter(part, model)
 
 
 class _CriterionAdapter(Adapter):
     kind = "criterion"
 
-    def __init__(self, part: Criterion, model: Model, region: Region) -> None:
+    def __init__(self, part: Criterion, model: Model) -> None:
         super().__init__(part)
-        self.model, self.region = model, region
-        self.believed = (np.zeros(0), model)
+        self.model = model
+        self.believed = (model.sites[:0], model)
 
-    def __call__(self, planned: Array, coded: Array) -> Array:
-        if planned.size != self.believed[0].size or np.any(planned.ravel() != self.believed[0]):
-            state = believing(self.model._state, self.region.decode(planned))
-            self.believed = (planned.ravel(), Model(state))
-        scores = self.part.score(self.believed[1], self.model._state.coding.decode(coded))
-        return np.maximum(self.checked("score", scores, (len(coded),), True), RULED_OUT)
+    def __call__(self, planned: Array, X: Array) -> Array:
+        if not np.array_equal(planned, self.believed[0]):
+            self.believed = (planned, believing(self.model, planned))
+        scores = self.part.score(self.believed[1], X)
+        return np.maximum(self.checked("score", scores, (len(X),), True), RULED_OUT)

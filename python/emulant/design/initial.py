@@ -51,7 +51,8 @@ def spread_sites(space: Space, sites: int, method: str, seed: int) -> Array:
     """Up to `sites` distinct sites: fewer where the space holds no more."""
     build = _METHODS[check_method(method)]
     if np.all(space.low == space.high):
-        return space.low[None][space.allows(space.low[None])]
+        only: Array = space.low[None]
+        return only[space.allows(only)]
     rng = np.random.default_rng(seed)
     design = build(space, sites, rng)
     return np.vstack([design, fill_gaps(space, design, sites - len(design), rng)])
@@ -168,8 +169,7 @@ def _place(space: Space, points: Array) -> Array:
     """Sites for points in the cube of the free inputs; each integer level gets an equal share."""
     unit = np.zeros((len(points), len(space.names)))
     unit[:, space.high > space.low] = points
-    levels = space.low + np.floor(unit * (space.high - space.low + 1))
-    return space.snap(np.where(space.is_integer, levels, space.from_unit(unit)))
+    return space.sample(unit)
 
 
 def _distinct(sites: Array) -> Array:

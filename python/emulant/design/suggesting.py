@@ -7,13 +7,10 @@ from typing import Any
 import numpy as np
 
 from emulant.data.arrays import Array, Indices, Mask, is_number, whole_number
-from emulant.design.criterion import RULED_OUT, core_criterion
+from emulant.design.criterion import RULED_OUT, scorer_of
 from emulant.design.horizon import Target, rule_for
 from emulant.errors import ExhaustedError, InputError
-from emulant.model import Model
-from emulant.model.adapters import to_json
-from emulant.model.model import require_model
-from emulant.model.region import Region
+from emulant.model import Model, Path, predictor_of
 
 _MOST_POINTS = 10**6
 # A new site that is barely better costs more in every later fit, and says less of the noise.
@@ -44,15 +41,6 @@ class Search:
             elif not is_number(value) or value < 0:
                 raise InputError(f"{name} must be a number of at least 0, not {value!r}.")
         return fields
-
-
-@dataclass(frozen=True)
-class Path:
-    """The runs that the lookahead foresaw, of which only the first is suggested."""
-
-    X: Array
-    is_replicate: Mask
-    value: Array
 
 
 @dataclass(frozen=True)
@@ -90,34 +78,26 @@ def suggest(
     of a batch counts those before it as made, as it does the `pending` ones. The search keeps away
     from sites where runs `failed`. `space` replaces the model's own.
     """
-    region = Region(require_model(model)._state, space, pending, failed)
+    region = predictor_of(model).region(space, pending, failed)
     rule, batch = rule_for(horizon), whole_number(batch, "batch", 1, _MOST_POINTS)
     if not isinstance(search, Search | None):
         raise InputError(f"search must be an emulant.Search(...), not {search!r}.")
     effort = (search or Search()).given()
     if rule["rule"] == "adapt":
         effort.setdefault("value_tolerance", _ADAPTED_TOLERANCE)
-    plan = region.plan(
-        core_criterion(model, criterion, region),
-        seed=seed,
-        batch=batch,
-        threads=threads,
-        **effort,
+    acquisition = region.acquisition(
+        scorer_of(model, criterion), seed=seed, batch=batch, threads=threads, **effort
     )
-    choices, steered = plan.suggest(to_json(rule), batch)
-    paths = []
-    for _, runs in choices:
-        points, repeats, values = map(np.array, zip(*runs, strict=True))
-        if values[0] == RULED_OUT:
-            raise ExhaustedError("The criterion rules out every point that was tried.")
-        paths.append(Path(region.decode(points), repeats, values))
+    paths, horizons, steered = acquisition.search(rule, batch)
+    if any(path.value[0] == RULED_OUT for path in paths):
+        raise ExhaustedError("The criterion rules out every point that was tried.")
     if isinstance(horizon, Target) and steered is not None:
         horizon = dataclasses.replace(horizon, horizon=steered)
     return Suggestion(
         X=np.array([path.X[0] for path in paths]),
         is_replicate=np.array([path.is_replicate[0] for path in paths]),
         value=np.array([path.value[0] for path in paths]),
-        horizons=np.array([used for used, _ in choices]),
+        horizons=np.array(horizons),
         paths=tuple(paths),
         next_horizon=horizon,
     )

@@ -8,7 +8,7 @@ from __future__ import annotations  # so that numpy.random loads on first use
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, TypeAlias
+from typing import Any, ClassVar, Literal, Protocol, TypeAlias
 
 import numpy as np
 
@@ -20,8 +20,8 @@ from emulant.errors import InputError, unknown_name
 from emulant.interfaces.estimate import Estimate, Setting, Settings
 from emulant.interfaces.part import Native, Part
 
-if TYPE_CHECKING:
-    from emulant.model import Model
+FittedModel: TypeAlias = Any
+"""An `emulant.Model`. Models are built from parts, so this module cannot import that class."""
 
 Stage: TypeAlias = Literal["fit", "compare", "refit"]
 """Why a noise model is fitted: in full, only to compare kernels, or after a few more runs."""
@@ -130,6 +130,10 @@ class Prior(Part):
         """How many site-by-site matrices it holds, for the check on memory."""
         return 0
 
+    def refusal(self, sites: int, trend_columns: int) -> str | None:
+        """Why the prior is undefined for a design of this size, with the remedy; or None."""
+        return None
+
     def native(self, coding: Coding) -> Native | None:
         return None
 
@@ -139,6 +143,17 @@ class NoiseModel(Part):
 
     is_absolute: bool = False
     """Whether `log_variance` is the variance itself, in squared output units, with no factor."""
+
+    is_exact: bool = False
+    """Whether it stands for no noise at all, so that the model interpolates."""
+    widens: bool = False
+    """Whether intervals allow for estimated hyperparameters even when the kernel is named."""
+    function_option: ClassVar[str | None] = None
+    """An option that may hold a function. A file omits it, and `load` takes it again."""
+
+    def candidates(self) -> Sequence[NoiseModel]:
+        """The noise models to choose among, from the simplest to the most flexible."""
+        return [self]
 
     def parameters(self, space: Space) -> Sequence[Estimate | float]:
         """The entries of theta, which are real numbers of either sign."""
@@ -201,10 +216,10 @@ class Criterion(Part):
     serves_many_outputs: bool = False
 
     @abstractmethod
-    def score(self, model: Model, X: Array) -> Array:
+    def score(self, model: FittedModel, X: Array) -> Array:
         """For each row of X. The model already counts pending and planned runs as made."""
 
-    def native(self, model: Model) -> Native | None:
+    def native(self, model: FittedModel) -> Native | None:
         return None
 
 

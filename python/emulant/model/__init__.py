@@ -1,20 +1,40 @@
-"""Fitting, predicting, updating and saving."""
+"""Fitting, predicting, updating and saving. Other layers import from this module alone."""
 
-from emulant.model.fitting import fit
-from emulant.model.model import Model, load
+from emulant.model.acquisition import Path, Scorer
+from emulant.model.adapters import Adapter
+from emulant.model.model import Model, believing, load, predictor_of
+from emulant.model.predictor import Predictor
+from emulant.model.regression import fit
 from emulant.model.rehearsal import ample_sites, check_options
-from emulant.model.results import Gradient, LeaveOneOut, Optimum, Prediction, Relevance, Scores
+from emulant.model.resources import require_memory
+from emulant.model.results import (
+    Gradient,
+    LeaveOneOut,
+    Optimum,
+    Prediction,
+    Relevance,
+    Scores,
+    half_width,
+)
 
 __all__ = [
+    "Adapter",
     "Gradient",
     "LeaveOneOut",
     "Model",
     "Optimum",
+    "Path",
     "Prediction",
+    "Predictor",
     "Relevance",
+    "Scorer",
     "Scores",
     "ample_sites",
+    "believing",
     "check_options",
     "fit",
+    "half_width",
     "load",
+    "predictor_of",
+    "require_memory",
 ]

@@ -1,17 +1,14 @@
 """The concerns about a model that its user should know of."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from emulant.data.arrays import Array
 from emulant.interfaces import Estimate
+from emulant.model.process import Process
 from emulant.model.state import State
 from emulant.model.summary import listed, span
-
-if TYPE_CHECKING:
-    from emulant.model.model import Model
 
 _FEW_RUNS = 12  # too few to say what is typical of them
 _MANY_OUTPUTS = 12  # too many to speak of one by one
@@ -20,19 +17,20 @@ _WILD_GAP = 3  # an outlier lies so many times the other runs' range beyond it
 _OUT_OF_SCALE = 1e3  # about where the bounds on lengthscales begin to bind
 
 
-def concerns(model: "Model", state: State) -> list[str]:
+def concerns(process: Process) -> list[str]:
     """Sentences, each with a remedy."""
+    state, sites = process.state, len(process.state.order)
     X, y = state.runs.sites, state.runs.means
     if state.observed is not None:
         X, y = np.hsplit(state.observed, [len(state.labels.inputs)])
     found = _scales(state, X)
-    if model.n_sites < 3:
-        few = f"With only {model.n_sites} site(s), predictions elsewhere are a guess. Add runs."
+    if sites < 3:
+        few = f"With only {sites} site(s), predictions elsewhere are a guess. Add runs."
         return [*found, few]
     if not state.coding.scales.any():
         return ["Every run gave the same output, so the model predicts it everywhere. Add runs."]
     found += _sparsity(state) + _outliers(state, X, y) + _mixed_outputs(state) + _on_bounds(state)
-    return found + (_calibration(model) if model.n_sites > len(state.core.trend()) else [])
+    return found + (_calibration(process) if sites > len(state.core.trend()) else [])
 
 
 def _scales(state: State, X: Array) -> list[str]:
@@ -124,10 +122,10 @@ def _on_bounds(state: State) -> list[str]:
     ]
 
 
-def _calibration(model: "Model") -> list[str]:
+def _calibration(process: Process) -> list[str]:
     """Warn only beyond what chance explains: three standard errors."""
-    left_out, n = model.leave_one_out(), model.n_sites
-    residuals = left_out.residuals.reshape(n, -1)[:, model._state.coding.outputs]
+    left_out, n = process.leave_one_out(), len(process.state.order)
+    residuals = left_out.residuals.reshape(n, -1)[:, process.state.coding.outputs]
     size = math.sqrt(np.mean(residuals**2))
     is_narrow = left_out.coverage < min(0.9, 0.95 - 3 * math.sqrt(0.95 * 0.05 / n))
     if is_narrow or size > 1.3 + 3 / math.sqrt(n):
@@ -136,7 +134,7 @@ def _calibration(model: "Model") -> list[str]:
             f"sites, and errors are {size:.2g} times as large as predicted. Intervals may be too "
             "narrow: look for outliers, try other noise or a rougher kernel, or add runs."
         ]
-    if size < 0.3 and n >= 20 and not model.is_deterministic:
+    if size < 0.3 and n >= 20 and not process.state.facts["is_deterministic"]:
         return [
             f"Poor calibration: leave-one-out errors are only {size:.2g} times as large as "
             "predicted, so intervals may be too wide. Check any variance that was fixed."

@@ -10,9 +10,6 @@ from emulant.data.arrays import whole_number
 from emulant.errors import InputError, unknown_name
 from emulant.interfaces import Estimate, Kernel, NoiseModel, Optimizer, Prior
 from emulant.model.trend import check_trend
-from emulant.noise import Auto, Varying
-
-PART_KINDS = ("kernel", "noise", "prior", "optimizer")
 
 
 @dataclass(init=False)
@@ -58,9 +55,14 @@ class Options:
             raise InputError("degrees_of_freedom needs process='student_t'; set that or drop it.")
 
     @property
+    def chooses_noise(self) -> bool:
+        """Whether the noise model is left to the evidence."""
+        return len(self.noise.candidates()) > 1
+
+    @property
     def widens(self) -> bool:
         """Whether intervals allow for estimated lengthscales. The published models do not."""
-        return isinstance(self.noise, Auto | Varying) or len(self.kernel.candidates()) > 1
+        return self.noise.widens or len(self.kernel.candidates()) > 1
 
 
 def _one_of(what: str, name: Any, valid: tuple[str, ...]) -> str:

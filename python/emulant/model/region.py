@@ -1,4 +1,4 @@
-"""A model, a space and a criterion, coded for the core's searches and averages."""
+"""The region that a search or an average covers, and the criteria that are posed on it."""
 
 from collections.abc import Sized
 from dataclasses import dataclass
@@ -11,7 +11,9 @@ from emulant.data.arrays import Array, whole_number
 from emulant.data.runs import SAME_SITE
 from emulant.data.space import Space
 from emulant.errors import ExhaustedError, InputError
-from emulant.model import intake
+from emulant.interfaces import Native
+from emulant.model import observations
+from emulant.model.acquisition import Acquisition, Scorer
 from emulant.model.adapters import to_json
 from emulant.model.resources import require_memory
 from emulant.model.state import State
@@ -40,7 +42,7 @@ class Region:
         self.state, coding = state, state.coding
         self.space = state.space
         if space is not None:
-            self.space = intake.aligned(Space.of(space), state.labels.inputs)
+            self.space = Space.of(space).aligned(state.labels.inputs)
         is_open = self.space.high > self.space.low
         for column in np.flatnonzero(is_open & ~coding.varies if space is not None else [])[:1]:
             raise InputError(
@@ -52,11 +54,12 @@ class Region:
             raise InputError(f"{name!r} is log-scaled in the model, so give candidates for it.")
         self.pending, self.failed = self._sites(pending, "pending"), self._sites(failed, "failed")
         self.listed = self.space.finite_sites(_LISTED_SITES)
+        self._last_planned = (np.zeros(0), self.pending[:0])
 
     def _sites(self, rows: Any, what: str) -> Array:
         if rows is None or (isinstance(rows, Sized) and not len(rows)):
             return self.state.runs.sites[:0]
-        return intake.points(rows, self.state.labels, what)
+        return observations.points(rows, self.state.labels, what)
 
     def decode(self, coded: Array) -> Array:
         """Points of the space. One that stands for a known site is that site to the last bit."""
@@ -71,16 +74,29 @@ class Region:
                 X[row] = known[np.argmin(gaps)]
         return X
 
-    def plan(
+    def gradient_products(self) -> Array:
+        """The average of ∇f ∇fᵀ, in widths of the ranges. Outputs are standardised and summed."""
+        coding = self.state.coding
+        weights = coding.units**2 if len(coding.outputs) == 1 else np.ones(len(coding.outputs))
+        matrix = self._plan({"kind": "variance"}).gradient_products(list(weights))
+        return coding.for_all_inputs(coding.for_all_inputs(matrix, 0.0).T, 0.0)
+
+    def acquisition(self, criterion: Native | Scorer, **settings: Any) -> Acquisition:
+        """A criterion over this region, given as a built-in's description or as a function.
+
+        `settings` are the `seed`, `threads` and `batch` of a search, and the fields of `Search`.
+        """
+        return Acquisition(self.state, self._plan(criterion, **settings), self.decode)
+
+    def _plan(
         self,
-        criterion: Any,
+        criterion: Native | Scorer,
         *,
         seed: int = 0,
         threads: int | None = None,
         batch: int = 0,
         **effort: Any,
     ) -> _core.Plan:
-        """`criterion` is a native twin's description, or an adapter."""
         state, coding = self.state, self.state.coding
         n, d = len(state.order) + len(self.pending) + len(self.failed), len(coding.inputs)
         n += batch if self.listed is None else min(batch, len(self.listed))
@@ -101,8 +117,18 @@ class Region:
         is_native = isinstance(criterion, dict)
         pool = state.pool(1e3, threads, not is_native or self.space.feasible is not None)
         settings = to_json([units, usual | effort, whole_number(seed, "seed", 0) % 2**64])
-        part = to_json(criterion) if is_native else criterion
+        part = to_json(criterion) if isinstance(criterion, dict) else self._in_coded(criterion)
         return _core.Plan(state.core, part, self._coded(), settings, pool)
+
+    def _in_coded(self, scorer: Scorer) -> Scorer:
+        decode = self.state.coding.decode
+        return lambda planned, points: scorer(self._planned(planned), decode(points))
+
+    def _planned(self, coded: Array) -> Array:
+        """Decoded once for all the calls of one step of a search."""
+        if not np.array_equal(coded, self._last_planned[0]):
+            self._last_planned = (coded, self.decode(coded))
+        return self._last_planned[1]
 
     def _coded(self) -> CodedRegion:
         space, coding = self.space, self.state.coding

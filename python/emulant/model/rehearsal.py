@@ -4,13 +4,23 @@ from typing import Any
 
 import numpy as np
 
+from emulant.data.coding import Coding
 from emulant.data.space import Space
 from emulant.errors import InputError
-from emulant.model.building import pose
-from emulant.model.intake import first_runs
+from emulant.model.hyperparameters import Choice, request_for
+from emulant.model.observations import first_runs, with_variances
 from emulant.model.options import Options
-from emulant.model.request import Choice
-from emulant.noise import Auto, Constant
+from emulant.model.problem import Problem, canonical_order, posed
+
+
+def problem_of(X: Any, y: Any, space: Any, options: Options) -> Problem:
+    """The problem that `fit` would pose for these runs, with nothing yet estimated."""
+    runs, labels = first_runs(X, y, space, None, None)
+    runs = with_variances(runs, options.noise.run_variances(len(runs.counts)))
+    box = labels.space or Space.around(runs.sites, labels.inputs)
+    sites = runs.merged(box)
+    coding = Coding.of(sites, box, centred=options.trend != "zero")
+    return posed(sites.take(canonical_order(sites, coding)), coding, options, None, None)
 
 
 def ample_sites(space: Space) -> int:
@@ -29,7 +39,6 @@ def check_options(space: Space | None, **fit_options: Any) -> None:
         return
     unit = np.random.default_rng(0).random((ample_sites(space), len(space.names)))
     sites = space.from_unit(unit)
-    runs, labels = first_runs(sites, space.to_unit(sites).sum(axis=1), space, space.names, None)
     if callable(options.trend):
         options.trend = "constant"  # the user's function may be undefined at these sites
     try:
@@ -37,7 +46,7 @@ def check_options(space: Space | None, **fit_options: Any) -> None:
     except InputError:
         message = "A study cannot take a noise variance for each run; give one for all."
         raise InputError(message) from None
-    problem = pose(runs, labels, options, 1, None)[2]
-    noise = Constant() if isinstance(options.noise, Auto) else options.noise
+    problem = problem_of(sites, space.to_unit(sites).sum(axis=1), space, options)
     for kernel in options.kernel.candidates():
-        problem.request(Choice(kernel, noise, options.warp is not False))
+        for noise in options.noise.candidates():
+            request_for(problem, Choice(kernel, noise, options.warp is not False))

@@ -1,4 +1,4 @@
-"""All that a fitted model holds."""
+"""All that one fitted Gaussian process holds."""
 
 import json
 from dataclasses import dataclass
@@ -8,38 +8,29 @@ from typing import Any
 import numpy as np
 
 from emulant import _core
-from emulant.data.arrays import Array, Indices, Names
+from emulant.data.arrays import Array, Indices
 from emulant.data.coding import Coding
 from emulant.data.runs import Runs
 from emulant.data.space import Space
+from emulant.model.adapters import NoiseAdapter
+from emulant.model.hyperparameters import Choice, core_kernel
+from emulant.model.observations import Labels
 from emulant.model.options import Options
-from emulant.model.request import Choice
 from emulant.model.resources import placement
-from emulant.model.trend import Basis, Monomials
-
-
-@dataclass(frozen=True)
-class Labels:
-    """What the user said of the columns."""
-
-    inputs: Names
-    outputs: Names
-    inputs_are_named: bool
-    outputs_are_named: bool
-    is_flat: bool
-    """Whether y was one-dimensional, so that results are too."""
-    space: Space | None
+from emulant.model.trend import Trend
 
 
 @dataclass(frozen=True)
 class State:
+    """The runs, the options that were given, and the fit that the core made of them."""
+
     labels: Labels
     options: Options
     runs: Runs
     order: Indices
     """The core's sites, as positions in `runs`."""
     coding: Coding
-    trend: Monomials | Basis
+    trend: Trend
     choice: Choice
     core: _core.Emulator
     reasons: tuple[str, ...]
@@ -68,9 +59,9 @@ class State:
 
     @cached_property
     def calls_python(self) -> bool:
-        """Whether predicting does."""
+        """Whether predicting calls a plugin or a function of the user's."""
         twin = self.choice.noise.native(self.coding, self.runs, "fit")
-        return self.choice.kernel.native() is None or isinstance(self.trend, Basis) or twin is None
+        return self.choice.kernel.native() is None or callable(self.trend.native()) or twin is None
 
     def pool(self, points: float, threads: int | None = None, calls_python: bool = False) -> int:
         """Where to run a job that solves for so many points."""
@@ -86,3 +77,16 @@ class State:
     def by_site(self, in_core_order: Array) -> Array:
         """Rows in the order of the model's sites."""
         return in_core_order[np.argsort(self.order)]
+
+
+def restored(*, core: str, **fields: Any) -> State:
+    """A state from its fields, with the core factored anew from its saved form."""
+    coding, choice, runs = fields["coding"], fields["choice"], fields["runs"].take(fields["order"])
+    kernel, trend = core_kernel(choice.kernel, coding), fields["trend"].native()
+    is_native = choice.noise.native(coding, runs, "fit") is not None
+    noise = None if is_native else NoiseAdapter(choice.noise, coding)
+    n, calls_python = len(runs.counts), not isinstance(kernel, str) or not isinstance(trend, str)
+    threads = placement(fields["threads"], n, n**3 / 3, calls_python)
+    return State(
+        core=_core.restore(core, coding.data(runs), kernel, trend, noise, threads), **fields
+    )

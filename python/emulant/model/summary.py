@@ -1,15 +1,12 @@
 """A model in words."""
 
 import html
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from emulant import registry
+from emulant.model.properties import Properties
 from emulant.model.state import State
-
-if TYPE_CHECKING:
-    from emulant.model.model import Model
 
 _LISTED = 12  # longer lists are cut short
 
@@ -26,11 +23,11 @@ def span(values: np.ndarray) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _by_input(model: "Model", values: np.ndarray) -> str:
+def _by_input(model: Properties, values: np.ndarray) -> str:
     return listed([f"{n} {value:.3g}" for n, value in zip(model.input_names, values, strict=True)])
 
 
-def rows(model: "Model", state: State) -> list[tuple[str, str]]:
+def rows(model: Properties, state: State) -> list[tuple[str, str]]:
     """Labelled lines."""
     options, facts = state.options, state.facts
     noise = model.noise_name
@@ -60,7 +57,7 @@ def rows(model: "Model", state: State) -> list[tuple[str, str]]:
     return found + [("auto", reason) for reason in state.reasons]
 
 
-def headline(model: "Model") -> str:
+def headline(model: Properties) -> str:
     """The size of the problem."""
     return (
         f"Emulator of {listed(list(model.output_names))}: {model.n_runs:,} runs at "
@@ -68,12 +65,12 @@ def headline(model: "Model") -> str:
     )
 
 
-def as_text(model: "Model", state: State) -> str:
+def as_text(model: Properties, state: State) -> str:
     """For a terminal."""
     return "\n".join([headline(model), *(f"  {key:<15}{text}" for key, text in rows(model, state))])
 
 
-def as_html(model: "Model", state: State) -> str:
+def as_html(model: Properties, state: State) -> str:
     """For a notebook."""
     cell = '<{0} style="text-align:left">{1}</{0}>'.format
     lines = (cell("th", key) + cell("td", html.escape(text)) for key, text in rows(model, state))

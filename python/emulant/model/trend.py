@@ -1,9 +1,10 @@
 """Trends: from a name, a list of terms or a function, to columns that the data can determine."""
 
 import itertools
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -37,6 +38,14 @@ class Monomials:
 
     terms: list[list[int]]
 
+    def native(self) -> Any:
+        """The trend as the core takes it: its terms, as JSON."""
+        return json.dumps(self.terms)
+
+    def describe(self) -> dict[str, Any]:
+        """What a model file holds of the trend."""
+        return {"terms": self.terms}
+
     def columns(self, coded: Array) -> Array:
         """(m, q)."""
         products = [np.prod(coded[:, term] - 0.5, axis=1) for term in self.terms]
@@ -61,6 +70,14 @@ class Basis:
     centres: list[float]
     spreads: list[float]
 
+    def native(self) -> Any:
+        """The trend as the core takes it: a function of coded points."""
+        return self.columns
+
+    def describe(self) -> dict[str, Any]:
+        """What a model file holds of the trend, which is all but the function."""
+        return {"kept": self.kept, "centres": self.centres, "spreads": self.spreads}
+
     def columns(self, coded: Array) -> Array:
         """(m, q)."""
         values = _evaluated(self.function, self.coding.decode(coded))
@@ -76,7 +93,10 @@ class Basis:
         return {CONSTANT: coefficients[0] - np.dot(self.centres, slopes), **by_column}
 
 
-def trend_for(trend: Any, coding: Coding, sites: Array, runs: float) -> Monomials | Basis:
+Trend: TypeAlias = Monomials | Basis
+
+
+def trend_for(trend: Any, coding: Coding, sites: Array, runs: float) -> Trend:
     """Columns that repeat others at these coded sites are dropped."""
     if callable(trend):
         values = _evaluated(trend, coding.decode(sites))

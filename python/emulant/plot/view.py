@@ -11,7 +11,7 @@ import numpy as np
 from emulant.data.arrays import Array, Names, as_points, is_number
 from emulant.data.space import Integer, Space
 from emulant.errors import InputError, unknown_name
-from emulant.model.results import half_width
+from emulant.model import half_width
 from emulant.plot.style import label, tidy, whole_ticks
 
 if TYPE_CHECKING:

@@ -4,18 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from emulant import registry
 from emulant.data.arrays import whole_number
 from emulant.data.space import Space
 from emulant.design import Target
 from emulant.errors import InputError, unknown_name
-from emulant.model.building import pose
-from emulant.model.intake import first_runs
-from emulant.model.options import Options
-from emulant.model.request import Choice
-from emulant.noise import Auto, Constant
+from emulant.model import check_options
 from emulant.study.settings import Settings, plain, restored
 
 # The product Matérn without a warp has its IMSPE in closed form.
@@ -48,7 +42,7 @@ class Strategy:
                 raise unknown_name("model option", name, MODEL_DEFAULTS)
         options = {**MODEL_DEFAULTS, **model}
         options |= {kind: registry.create(kind, options[kind]) for kind in MODEL_PARTS}
-        Options(**options)
+        check_options(None, **options)
         return cls(options, registry.create("criterion", criterion), as_horizon(horizon))
 
     @classmethod
@@ -59,21 +53,7 @@ class Strategy:
 
     def rehearse(self, space: Space) -> None:
         """Raise InputError now if the model would be refused once the initial runs are spent."""
-        unit = np.random.default_rng(0).random((ample_sites(space), len(space.names)))
-        sites = space.from_unit(unit)
-        runs, labels = first_runs(sites, space.to_unit(sites).sum(axis=1), space, space.names, None)
-        options = Options(**self.model)
-        if callable(options.trend):
-            options.trend = "constant"  # the user's function may be undefined at these sites
-        try:
-            options.noise.run_variances(1)
-        except InputError:
-            message = "A study cannot take a noise variance for each run; give one for all."
-            raise InputError(message) from None
-        problem = pose(runs, labels, options, 1, None)[2]
-        noise = Constant() if isinstance(options.noise, Auto) else options.noise
-        for kernel in options.kernel.candidates():
-            problem.request(Choice(kernel, noise, options.warp is not False))
+        check_options(space, **self.model)
 
     def describe(self) -> dict[str, Any]:
         """The `model`, `criterion` and `horizon` of `Settings`."""

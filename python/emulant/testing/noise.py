@@ -8,7 +8,6 @@ from emulant.data.arrays import Array
 from emulant.data.coding import Coding
 from emulant.data.runs import Runs
 from emulant.interfaces import Estimate
-from emulant.noise import Auto, NoNoise
 from emulant.testing.fitting import check_in_a_fit
 from emulant.testing.subject import Subject
 
@@ -20,9 +19,10 @@ def check_noise_model(noise: Any, space: Any = None) -> None:
     subject = Subject("noise", noise, space)
     coding, X = Coding(subject.space, np.zeros(1), np.ones(1)), subject.points(12)
     runs = Runs.single(X, np.zeros((len(X), 1)))
-    if not isinstance(subject.part, Auto) and subject.part.native(coding, runs, "fit") is None:
+    is_single = len(subject.part.candidates()) == 1
+    if is_single and subject.part.native(coding, runs, "fit") is None:
         _check_formula(subject, X)
-    check_in_a_fit(subject, is_noisy=not isinstance(subject.part, NoNoise))
+    check_in_a_fit(subject, is_noisy=not subject.part.is_exact)
 
 
 def _check_formula(subject: Subject, X: Array) -> None:

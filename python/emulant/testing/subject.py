@@ -12,7 +12,7 @@ from emulant import registry
 from emulant.data.arrays import Array
 from emulant.data.space import Space
 from emulant.errors import InputError, PluginError
-from emulant.model.adapters import Adapter
+from emulant.model import Adapter
 
 # Unequal ranges, away from the unit cube, expose a part that confuses units or inputs.
 _INPUTS = {"a": (-1.0, 3.0), "b": (10.0, 40.0)}

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from emulant.data.arrays import is_number
-from emulant.data.space import Fixed, Input, Integer, Real, Space
+from emulant.data.inputs import Input, input_from_shorthand, input_from_table
+from emulant.data.space import Space
 from emulant.data.tables import Table, read_table
 from emulant.errors import InputError, unknown_name
 from emulant.study.execution.functions import NamedFunction, check_call
@@ -71,29 +71,11 @@ def _input(name: str, given: Any) -> Input:
     if isinstance(given, dict):
         table = validated(InputTable, given, "inputs", name)
         with at_key(f"inputs.{name}"):
-            return _long_input(table)
+            return input_from_table({key: getattr(table, key) for key in table.model_fields_set})
     with at_key(f"inputs.{name}"):
-        if is_number(given):
-            return Fixed(given)
-        if isinstance(given, list) and len(given) == 2:
-            return Real(*given)
+        if made := input_from_shorthand(given):
+            return made
         raise InputError(
             "An input is [low, high], a number, or a table such as "
             f'{{ low = 1, high = 20, type = "integer" }}, not {given!r}.'
         )
-
-
-def _long_input(table: InputTable) -> Input:
-    needs = {"real": {"low", "high"}, "integer": {"low", "high"}, "fixed": {"value"}}
-    kind = table.type or ("real" if table.value is None else "fixed")
-    if kind not in needs:
-        raise unknown_name("type", kind, needs)
-    if table.model_fields_set & {"low", "high", "value"} != needs[kind]:
-        raise InputError("Give both low and high, or for a fixed input only value.")
-    if table.log and kind != "real":
-        raise InputError(f"Only a real input can have log = true, and this one is {kind}.")
-    low: Any = table.low
-    high: Any = table.high
-    if kind == "real":
-        return Real(low, high, table.log, table.unit)
-    return Integer(low, high, table.unit) if kind == "integer" else Fixed(table.value, table.unit)

@@ -1,0 +1,72 @@
+"""An acquisition function over a region: its values, and the search for its best points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from emulant import _core
+from emulant.data.arrays import Array, Mask
+from emulant.model.adapters import to_json
+from emulant.model.state import State
+
+Scorer: TypeAlias = Callable[[Array, Array], Array]
+"""From the runs that are planned so far, and some points, to a score for each point."""
+
+
+@dataclass(frozen=True)
+class Path:
+    """The runs that the lookahead foresaw, of which only the first is suggested."""
+
+    X: Array
+    is_replicate: Mask
+    value: Array
+
+
+class Acquisition:
+    """Points and values are in the user's units, and sites are in the model's order."""
+
+    def __init__(self, state: State, plan: _core.Plan, decode: Callable[[Array], Array]) -> None:
+        self._state, self._plan, self._decode = state, plan, decode
+
+    def scores(self, X: Array) -> Array:
+        """What a search compares, for a run at each row. Higher is better."""
+        return self._plan.values(self._state.coding.code(X))[0]
+
+    def values(self, X: Array | None) -> Array:
+        """The criterion's conventional value at each row, or for a replicate of each site."""
+        if X is None:
+            return self._state.by_site(self._plan.values(None)[1][: len(self._state.order)])
+        return self._plan.values(self._state.coding.code(X))[1]
+
+    def baseline(self) -> float:
+        """The criterion's value if no run is made."""
+        return self._plan.baseline()
+
+    def peak(self) -> Array:
+        """The point with the best score, as a row."""
+        return self._decode(self._plan.peak())
+
+    def allocation(self) -> Array:
+        """For the IMSPE, numbers in proportion to the runs that each site deserves."""
+        return self._state.by_site(self._plan.allocation())
+
+    def replication_threshold(self, X: Array) -> Array:
+        """For the IMSPE, the noise variance above which the best replicate beats a run at X."""
+        state, coded = self._state, self._state.coding.code(X)
+        # Capped, since a replicate's gain may be lost in rounding.
+        advantage = np.exp(np.minimum(self.scores(X) - self._plan.values(None)[0].max(), 50))
+        _, latent, noise = state.core.predict(coded, state.pool(len(coded)))
+        latent = latent / state.facts["widening"]
+        threshold = advantage * (latent + noise) - latent
+        return np.asarray(state.shaped(np.outer(threshold, state.variance_units)))
+
+    def search(self, rule: dict[str, Any], batch: int) -> tuple[list[Path], list[int], int | None]:
+        """A path and its horizon for each run of a batch, and where a steered horizon ends."""
+        choices, steered = self._plan.suggest(to_json(rule), batch)
+        paths = []
+        for _, runs in choices:
+            points, repeats, values = map(np.array, zip(*runs, strict=True))
+            paths.append(Path(self._decode(points), repeats, values))
+        return paths, [horizon for horizon, _ in choices], steered

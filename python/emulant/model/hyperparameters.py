@@ -1,0 +1,154 @@
+"""Estimating the hyperparameters of one candidate model, which is one call of the core."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emulant import _core
+from emulant.data.arrays import Array
+from emulant.data.coding import Coding
+from emulant.errors import InputError
+from emulant.interfaces import Estimate, Kernel, NoiseModel
+from emulant.interfaces.kinds import Stage
+from emulant.model import adapters
+from emulant.model.adapters import to_json
+from emulant.model.problem import Problem
+from emulant.model.resources import placement
+from emulant.noise import coded_variance
+
+_UNLEARNED_LENGTHSCALE = 0.5  # in ranges, where the data say nothing of it
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One candidate model: a value for each option that `auto` can choose."""
+
+    kernel: Kernel
+    noise: NoiseModel
+    warp: bool
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the core reads. A part is JSON for its native twin, or an adapter."""
+
+    data: tuple[Array, Array, Array, Array]
+    kernel: Any
+    trend: Any
+    prior: Any
+    noise: Any
+    optimizer: Any
+    options: str
+
+    @property
+    def calls_python(self) -> bool:
+        parts = (self.kernel, self.trend, self.prior, self.noise, self.optimizer)
+        return not all(isinstance(part, str) for part in parts)
+
+
+def core_kernel(kernel: Kernel, coding: Coding) -> Any:
+    """The twin's JSON, or an adapter."""
+    return _twin_or(kernel.native(), lambda: adapters.KernelAdapter(kernel, coding))
+
+
+def _twin_or(twin: Any, adapter: Callable[[], Any]) -> Any:
+    return adapter() if twin is None else to_json(twin)
+
+
+def estimate(
+    problem: Problem,
+    choice: Choice,
+    label: str,
+    start: _core.Emulator | None = None,
+    *,
+    stage: Stage = "fit",
+    **settings: Any,
+) -> _core.Emulator:
+    """Estimate the hyperparameters, from those of `start` if given.
+
+    `label` names the step in reports of progress, and `settings` amend the core's options.
+    """
+    request, report = request_for(problem, choice, stage, **settings), problem.progress
+    if report:
+        report(label, 0)
+    operations = 200.0 * problem.size**2 * (problem.size + 10 * sum(problem.runs.sites.shape[1:]))
+    operations += 200.0 * problem.size * problem.data[2].size
+    threads = placement(problem.threads, problem.size, operations, request.calls_python)
+    return _core.fit(request, start, threads, report and (lambda count: report(label, count)))
+
+
+def request_for(problem: Problem, choice: Choice, stage: Stage = "fit", **settings: Any) -> Request:
+    """The arguments of the core's fit. Parts that cannot work together are refused here."""
+    options, coding = problem.options, problem.coding
+    if len(coding.outputs) > 1 and (
+        choice.noise.is_absolute or choice.kernel.signal_variance is not None
+    ):
+        raise InputError(
+            "Many outputs share one matrix, so their noise must be in one proportion to each "
+            "output's own estimated signal variance. A variance in output units cannot serve "
+            "them all: set the noise's ratio, or fit each output alone."
+        )
+    noise = choice.noise.native(coding, problem.runs, stage)
+    if noise is not None and "conditioning" in noise:
+        settings["conditioning"] = noise.pop("conditioning")
+    return Request(
+        problem.data,
+        core_kernel(choice.kernel, coding),
+        problem.trend.native(),
+        _twin_or(options.prior.native(coding), lambda: adapters.PriorAdapter(options.prior)),
+        _twin_or(noise, lambda: adapters.NoiseAdapter(choice.noise, coding)),
+        _twin_or(
+            options.optimizer.native(problem.size),
+            lambda: adapters.OptimizerAdapter(options.optimizer),
+        ),
+        to_json(_core_options(problem, choice) | settings),
+    )
+
+
+def _core_options(problem: Problem, choice: Choice) -> dict[str, Any]:
+    kernel, options, dof = choice.kernel, problem.options, problem.options.degrees_of_freedom
+    signal = Estimate.of(kernel.signal_variance, "signal_variance")
+    return {
+        "lengthscales": _lengthscales(problem, kernel),
+        "shared": kernel.shared,
+        "bounds": kernel.bounds,
+        "shape": [estimate.scaled(1) for estimate in kernel.estimates().values()],
+        "signal": coded_variance(signal, problem.coding, "signal_variance") or None,
+        "warp": _warps(problem) if choice.warp else [],
+        "dof": None if dof is None else dof.scaled(1),
+        "restricted": options.likelihood == "restricted",
+        "widen": options.widens,
+        "seed": options.seed,
+    }
+
+
+def _lengthscales(problem: Problem, kernel: Kernel) -> list[dict[str, float]]:
+    coding, (sites, *_) = problem.coding, problem.data
+    given = Estimate.each(kernel.lengthscales, "lengthscales", coding.space.names)
+    is_learned = (np.ptp(sites, axis=0) > 0) & coding.scales.any()
+    if kernel.shared:
+        is_learned[:] = is_learned.any()
+    ranges, unlearned = [], Estimate.of(_UNLEARNED_LENGTHSCALE, "").scaled(1)
+    for position, width, learned in zip(coding.inputs, coding.widths, is_learned, strict=True):
+        coded = given[position].scaled(width) if np.isfinite(width) else {}
+        if any(not 1e-12 < value < 1e12 for value in coded.values()):
+            name = coding.space.names[position]
+            raise InputError(
+                f"The lengthscale of {name!r} is out of all proportion to its range, "
+                f"{width:g}. Lengthscales are in the input's own units."
+            )
+        ranges.append(coded if coded or learned else unlearned)
+    return ranges
+
+
+def _warps(problem: Problem) -> list[dict[str, float]]:
+    given, names = problem.options.warp, problem.coding.space.names
+    if not isinstance(given, list):
+        # Between two values of an input there is nothing to bend.
+        bends = (len(np.unique(column)) > 2 for column in problem.data[0].T)
+        return [{} if bend else {"lower": 0.0, "upper": 0.0} for bend in bends]
+    if len(given) != len(names):
+        raise InputError(f"warp has {len(given)} strengths, but there are {len(names)} inputs.")
+    return [{"lower": given[i], "upper": given[i]} for i in problem.coding.inputs]

@@ -1,0 +1,148 @@
+"""The observed runs: what users pass as X and y, checked and matched to names."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emulant.data.arrays import Array, Names, as_matrix, as_points
+from emulant.data.runs import Runs, Summary
+from emulant.data.space import Space, default_names
+from emulant.errors import InputError
+from emulant.noise import LEAST_VARIANCE
+
+_LARGEST = 1e140  # squares of anything larger, or of its reciprocal, overflow
+_KEPT_VALUES = 500_000  # single runs are kept up to this many numbers
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What the user said of the columns."""
+
+    inputs: Names
+    outputs: Names
+    inputs_are_named: bool
+    outputs_are_named: bool
+    is_flat: bool
+    """Whether y was one-dimensional, so that results are too."""
+    space: Space | None
+
+
+def first_runs(
+    X: Any,
+    y: Any,
+    space: Any,
+    input_names: Sequence[str] | None,
+    output_names: Sequence[str] | None,
+) -> tuple[Runs, Labels]:
+    """The runs of a new fit, not yet merged, and the names that came with them."""
+    sites, outputs = _unpacked(X, y)
+    space = None if space is None else Space.of(space)
+    named = space.names if space and space.is_named and input_names is None else None
+    matrix, found = as_matrix(sites, "X", named)
+    values, found_outputs = as_matrix(outputs, "y")
+    if not matrix.size or not values.size:
+        raise InputError("There are no runs to fit: X and y need at least one row and one column.")
+    inputs = _names(input_names, found or named, matrix.shape[1], "input", "x")
+    if space is not None:
+        space = space.aligned(inputs)
+    single = ("y",) if values.shape[1] == 1 else None
+    labels = Labels(
+        inputs,
+        _names(output_names, found_outputs or single, values.shape[1], "output", "y"),
+        inputs_are_named=bool(input_names is not None or found or named),
+        outputs_are_named=bool(output_names is not None or found_outputs),
+        is_flat=values.shape[1] == 1,
+        space=space,
+    )
+    return _runs(matrix, values, X, labels), labels
+
+
+def more_runs(X: Any, y: Any, labels: Labels) -> Runs:
+    """Runs for an existing model, with columns matched to its own."""
+    sites, outputs = _unpacked(X, y)
+    return _runs(points(sites, labels), responses(outputs, labels), X, labels)
+
+
+def points(X: Any, labels: Labels, what: str = "X") -> Array:
+    """Rows of inputs. Named columns are matched by name, if the model's came with names."""
+    return as_points(X, what, labels.inputs, by_name=labels.inputs_are_named)
+
+
+def responses(y: Any, labels: Labels) -> Array:
+    """Rows of outputs. A lone column may have any name."""
+    is_lone = len(labels.outputs) == 1 and getattr(y, "shape", (0, 0))[1:] in ((), (1,))
+    return as_points(y, "y", labels.outputs, by_name=labels.outputs_are_named and not is_lone)
+
+
+def require_equal_rows(X: Array, y: Array) -> None:
+    """Refuse inputs and outputs of different lengths."""
+    if len(X) != len(y):
+        raise InputError(
+            f"X has {len(X)} rows but y has {len(y)}; give one row of each for every run. "
+            f"Their shapes are {X.shape} and {y.shape}."
+        )
+
+
+def with_variances(runs: Runs, variances: Array | None) -> Runs:
+    """Unmerged runs, weighted by their known variances."""
+    if variances is None:
+        return runs
+    floor = LEAST_VARIANCE * (float(np.var(runs.means)) or float(np.max(variances)) or 1.0)
+    variances = np.maximum(variances, floor)
+    logs = -runs.counts * np.log(variances)
+    return dataclasses.replace(runs, precisions=runs.counts / variances, log_precisions=logs)
+
+
+def kept_rows(runs: Runs, earlier: Array | None = None) -> Array | None:
+    """Each run as a row of inputs and outputs, after any earlier rows; None if not kept."""
+    size = runs.sites.size + runs.means.size + (0 if earlier is None else earlier.size)
+    if size > _KEPT_VALUES or np.any(runs.counts > 1):
+        return None
+    rows = np.hstack([runs.sites, runs.means])
+    return rows if earlier is None else np.vstack([earlier, rows])
+
+
+def _unpacked(X: Any, y: Any) -> tuple[Any, Any]:
+    if isinstance(X, Summary) == (y is None):
+        return (X.sites, X.means) if y is None else (X, y)
+    raise InputError("Give inputs X and outputs y, or else a Summary alone.")
+
+
+def _runs(sites: Array, values: Array, given: Any, labels: Labels) -> Runs:
+    require_equal_rows(sites, values)
+    for matrix, names in ((sites, labels.inputs), (values, labels.outputs)):
+        sizes = np.maximum(matrix.max(axis=0, initial=0), -matrix.min(axis=0, initial=0))
+        is_extreme = (sizes > _LARGEST) | ((sizes > 0) & (sizes < 1 / _LARGEST) & (len(sites) > 1))
+        for column in np.flatnonzero(is_extreme)[:1]:
+            raise InputError(
+                f"Column {names[column]!r} has values of size {sizes[column]:g}, whose squares "
+                "double precision cannot hold. Rescale it, or drop the run if it marks a failure."
+            )
+    if labels.space is not None:
+        labels.space.check_runs(sites)
+    if isinstance(given, Summary):
+        counts, squares = given.spread(values.shape)
+        if np.any(squares > _LARGEST**2):
+            raise InputError(
+                "The variances are too large for double precision. Rescale the output."
+            )
+        return Runs(sites, counts, values, squares)
+    return Runs.single(sites, values)
+
+
+def _names(given: Any, found: Names | None, count: int, what: str, stem: str) -> Names:
+    if given is None:
+        names = found or default_names(stem, count)
+    else:
+        names = tuple(
+            map(str, given if np.iterable(given) and not isinstance(given, str) else [given])
+        )
+    if len(names) != count or len(set(names)) != count:
+        raise InputError(
+            f"The data have {count} {what} column(s), so as many distinct names are needed, not "
+            f"{', '.join(names[:20])}."
+        )
+    return names

@@ -1,0 +1,89 @@
+"""The typed record of `model.json`, and the migrations that bring older versions up to it."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, JsonValue
+
+from emulant.data.migrations import Format
+
+FORMAT = Format("emulant-model")
+HEADER_NAME = "model.json"
+FUNCTION: dict[str, JsonValue] = {"function": True}
+"""Stands for a function, which the user passes to `load` again."""
+
+Inputs = dict[str, dict[str, str | bool | int | float]]
+"""Each input's saved form, which that kind of input checks for itself."""
+
+
+class Record(BaseModel):
+    """Part of a header. No value is converted to another type, and no key is passed over."""
+
+    model_config = ConfigDict(strict=True, extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class SavedLabels(Record):
+    inputs: Annotated[list[str], Field(min_length=1)]
+    outputs: Annotated[list[str], Field(min_length=1)]
+    inputs_are_named: bool
+    outputs_are_named: bool
+    is_flat: bool
+
+
+class SavedSpace(Record):
+    inputs: Inputs
+    feasible: bool
+
+
+class SavedPart(Record):
+    part: dict[str, JsonValue]
+    """The part's name and options, which its constructor checks."""
+    package: str | None
+
+
+class SavedOptions(Record):
+    kernel: SavedPart
+    noise: SavedPart
+    prior: SavedPart
+    optimizer: SavedPart
+    trend: str | list[str] | dict[Literal["function"], Literal[True]]
+    warp: bool | Literal["auto"] | list[float]
+    process: str
+    likelihood: str
+    seed: int
+    degrees_of_freedom: dict[str, float] | None
+
+
+class SavedChoice(Record):
+    kernel: SavedPart
+    noise: SavedPart
+    warp: bool
+
+
+class SavedMonomials(Record):
+    terms: list[list[Annotated[int, Field(ge=0)]]]
+
+
+class SavedBasis(Record):
+    kept: list[Annotated[int, Field(ge=0)]]
+    centres: list[float]
+    spreads: list[float]
+
+
+class Header(Record):
+    """`model.json` in today's version."""
+
+    format: str
+    version: int
+    written_by: str
+    arrays: list[str]
+    labels: SavedLabels
+    space: SavedSpace | None
+    box: Inputs
+    options: SavedOptions
+    choice: SavedChoice
+    trend: SavedMonomials | SavedBasis
+    reasons: list[str]
+    allowance: Annotated[float, Field(ge=0)]
+    cold_runs: Annotated[float, Field(gt=0)]
+    core: dict[str, JsonValue]
+    """The core parses this into typed records of its own."""

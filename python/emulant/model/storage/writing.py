@@ -1,0 +1,98 @@
+"""Writing a model file."""
+
+import io
+import json
+import zipfile
+from typing import Any
+
+from emulant import _core, registry
+from emulant.interfaces import NoiseModel, Part
+from emulant.model.adapters import to_json
+from emulant.model.options import Options
+from emulant.model.state import State
+from emulant.model.storage.header import (
+    FORMAT,
+    FUNCTION,
+    HEADER_NAME,
+    Header,
+    SavedChoice,
+    SavedLabels,
+    SavedOptions,
+    SavedPart,
+)
+
+
+def to_bytes(state: State) -> bytes:
+    """The file's content. The same model always gives the same bytes."""
+    space = state.labels.space
+    arrays: dict[str, Any] = vars(state.runs) | {
+        "order": state.order,
+        "observed": state.observed,
+        "offsets": state.coding.offsets,
+        "scales": state.coding.scales,
+        "candidates": space and space.candidates,
+    }
+    arrays = {name: array for name, array in arrays.items() if array is not None}
+    header = _header(state, list(arrays)).model_dump()
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(HEADER_NAME), to_json(header))
+        for name, array in arrays.items():
+            archive.writestr(zipfile.ZipInfo(f"{name}.f64"), array.astype("<f8").tobytes())
+    return buffer.getvalue()
+
+
+def _header(state: State, arrays: list[str]) -> Header:
+    labels, space, choice = state.labels, state.labels.space, state.choice
+    fields = {
+        "format": FORMAT.name,
+        "version": FORMAT.version,
+        "written_by": _core.__version__,
+        "arrays": arrays,
+        "labels": SavedLabels(
+            inputs=list(labels.inputs),
+            outputs=list(labels.outputs),
+            inputs_are_named=labels.inputs_are_named,
+            outputs_are_named=labels.outputs_are_named,
+            is_flat=labels.is_flat,
+        ),
+        "space": space and {"inputs": space.describe(), "feasible": space.feasible is not None},
+        "box": state.coding.space.describe(),
+        "options": _options(state.options),
+        "choice": SavedChoice(
+            kernel=_part("kernel", choice.kernel), noise=_noise(choice.noise), warp=choice.warp
+        ),
+        "trend": state.trend.describe(),
+        "reasons": list(state.reasons),
+        "allowance": state.allowance,
+        "cold_runs": state.cold_runs,
+        "core": json.loads(state.core.state()),
+    }
+    return Header.model_validate(fields)
+
+
+def _options(options: Options) -> SavedOptions:
+    fields = {
+        "kernel": _part("kernel", options.kernel),
+        "noise": _noise(options.noise),
+        "prior": _part("prior", options.prior),
+        "optimizer": _part("optimizer", options.optimizer),
+        "trend": FUNCTION if callable(options.trend) else options.trend,
+        "warp": options.warp,
+        "process": options.process,
+        "likelihood": options.likelihood,
+        "seed": options.seed,
+        "degrees_of_freedom": registry.plain(options.degrees_of_freedom, "the process"),
+    }
+    return SavedOptions.model_validate(fields)
+
+
+def _noise(noise: NoiseModel) -> SavedPart:
+    option = noise.function_option
+    has_function = option is not None and callable(noise.given().get(option))
+    return _part("noise", noise, {str(option): FUNCTION} if has_function else {})
+
+
+def _part(kind: str, part: Part, stand_ins: dict[str, Any] | None = None) -> SavedPart:
+    spec, entry = registry.describe(kind, part, stand_ins), registry.entry_of(kind, part)
+    return SavedPart(part=spec, package=entry.package if entry else None)

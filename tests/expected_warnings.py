@@ -1,0 +1,15 @@
+"""Marks for tests whose data earn a warning. Any other warning fails its test."""
+
+import pytest
+
+
+def may_warn(message):
+    """Allow the warnings whose text starts with this pattern."""
+    return pytest.mark.filterwarnings(f"ignore:{message}:emulant.EmulantWarning")
+
+
+too_few_sites = may_warn(r"(With only \d+ site|\d+ sites are too few)")
+constant_output = may_warn("Every run gave the same output")
+poor_calibration = may_warn("Poor calibration")
+on_a_bound = may_warn("On a bound")
+guessed_encoding = may_warn(".* is not valid UTF-8")

@@ -21,7 +21,7 @@ with instrumented():
     from emulant.study import Study
     from emulant.study.status import read_status
     from emulant.study.storage.directory import JOURNAL, Directory
-    from emulant.study.storage.table import runs_csv
+    from emulant.study.storage.runs_table import runs_csv
 
 
 def sound_journal() -> bytes:

@@ -10,9 +10,9 @@ import time
 from collections.abc import Iterator
 from typing import Any, Self
 
-from emulant.study.driver import Progress, seconds_left
 from emulant.study.durations import format_duration
 from emulant.study.execution.watchdog import end_processes
+from emulant.study.progress import Progress, seconds_left
 
 _SECONDS_BETWEEN_LINES = 10.0
 

@@ -62,12 +62,7 @@ def _findings(study: Study, test: Any) -> list[str]:
             f"On {len(test[1])} test runs: score {scores.score:.4g}, RMSE {scores.rmse:.4g}, "
             f"{scores.coverage:.1%} inside their 95% intervals."
         )
-    if study.criterion.goal in ("minimum", "maximum"):
-        best = model.optimum(maximize=study.criterion.goal == "maximum")
-        where = ", ".join(f"{name} = {x:.5g}" for name, x in study.space.row(best.x).items())
-        lines.append(
-            f"Estimated {study.criterion.goal}: {best.mean:.5g} ± {best.sd:.2g} at {where}."
-        )
+    lines += study.goal.answer(model).console_lines()
     return [*lines, f"Model: {study.directory / MODEL}"]
 
 

@@ -4,32 +4,30 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from emulant.data.arrays import Array
-from emulant.data.tables.table import listed
-from emulant.report.evidence import Evidence
+from emulant.model import Scores
+from emulant.report.assessment import Assessment
 from emulant.report.page import counted, number
+from emulant.report.phrases import joined, site_in_words
 from emulant.report.records import Failure, History
 
 _NOMINAL = 0.95
 
 
-def about_model(evidence: Evidence, scores: Any) -> Iterator[str]:
-    """The answer to the study's question first, then how far to trust it."""
-    yield from _goal(evidence)
-    model, varying = evidence.model, len(evidence.view.varying)
+def about_model(assessment: Assessment, scores: Scores | None) -> Iterator[str]:
+    """Say what the emulator rests on, how far to trust it, and which inputs matter."""
+    model, varying = assessment.model, len(assessment.view.varying)
     still = len(model.input_names) - varying
     fixed = f" (with {still:,} more held fixed)" if still else ""
     yield (
-        f"The emulator predicts {_and(model.output_names, 6)} from "
+        f"The emulator predicts {joined(model.output_names, 6)} from "
         f"{counted(varying, 'input')}{fixed}, and rests on {counted(model.n_runs, 'run')} "
         f"at {counted(model.n_sites, 'site')}."
     )
-    yield from _accuracy(evidence)
+    yield from _accuracy(assessment)
     if scores is not None:
         warning = ": too few, so allow for larger errors than it states" * (scores.coverage < 0.9)
         yield (
@@ -37,8 +35,8 @@ def about_model(evidence: Evidence, scores: Any) -> Iterator[str]:
             f"score is {number(scores.score, 4)} (higher is better). Its 95% intervals hold "
             f"{scores.coverage:.1%} of them{warning}."
         )
-    yield from _noise(evidence)
-    yield from _inputs(evidence)
+    yield from _noise(assessment)
+    yield from _inputs(assessment)
 
 
 def about_study(history: History | None, failures: Sequence[Failure]) -> Iterator[str]:
@@ -64,37 +62,8 @@ def headline(cause: str) -> str:
     return lines[-1 if lines[0].startswith("Traceback") else 0][:200]
 
 
-def place(inputs: Mapping[str, float], most: int = 12) -> str:
-    """A point, in words."""
-    return listed([f"{name} = {number(value, 4)}" for name, value in inputs.items()], most)
-
-
-def _site(evidence: Evidence, x: Array, most: int = 12) -> str:
-    row = evidence.model.space.row(x)
-    names = evidence.model.input_names
-    return place({names[each]: row[names[each]] for each in evidence.view.inputs(None, most)}, most)
-
-
-def _goal(evidence: Evidence) -> Iterator[str]:
-    name, best, above = evidence.model.output_names[0], evidence.optimum, evidence.exceedance
-    if best is not None:
-        yield (
-            f"The estimated {evidence.goal} of the mean of {name} is {number(best.mean, 4)} "
-            f"(sd {number(best.sd, 2)}), at {_site(evidence, best.x)}."
-        )
-    if above is not None:
-        space = evidence.model.space
-        is_narrowed = space.feasible is not None or space.candidates is not None
-        doubtful = np.mean((above > 0.025) & (above < 0.975))
-        yield (
-            f"The mean of {name} exceeds {evidence.threshold:g} in about {np.mean(above):.0%} of "
-            f"the {'feasible ' * is_narrowed}space. In {doubtful:.0%} of it, the side of that "
-            "threshold is still in doubt."
-        )
-
-
-def _accuracy(evidence: Evidence) -> Iterator[str]:
-    check, sites = evidence.check, evidence.model.n_sites
+def _accuracy(assessment: Assessment) -> Iterator[str]:
+    check, sites = assessment.check, assessment.model.n_sites
     if check is None:
         yield "There are too few sites to check it against itself: treat it as a first guess."
         return
@@ -105,10 +74,10 @@ def _accuracy(evidence: Evidence) -> Iterator[str]:
     share = "over 99.9%" if explained > 0.999 else f"{explained:.1%}" if explained > 0 else "none"
     detail = (
         f"with an error of {number(check.rmse[0])} (root mean square)"
-        if evidence.has_one_output
+        if assessment.has_one_output
         else "for the median output"
     )
-    if evidence.has_one_output and not evidence.model.is_deterministic:
+    if assessment.has_one_output and not assessment.model.is_deterministic:
         is_noise = check.noise[0] > 0.95 * check.rmse[0]
         floor = f"; noise alone would leave {number(check.noise[0])}"
         detail += ", nearly all of it noise" if is_noise else floor
@@ -127,44 +96,42 @@ def _accuracy(evidence: Evidence) -> Iterator[str]:
     yield f"Its 95% intervals hold {coverage:.0%} of those left-out sites: {verdict}."
 
 
-def _noise(evidence: Evidence) -> Iterator[str]:
-    model, sd = evidence.model, evidence.noise_sd
-    of = "" if evidence.has_one_output else f" of {model.output_names[0]}"
+def _noise(assessment: Assessment) -> Iterator[str]:
+    model, sd = assessment.model, assessment.noise_sd
+    of = "" if assessment.has_one_output else f" of {model.output_names[0]}"
     if model.is_deterministic:
         yield "The simulator is taken to have no noise, so the emulator passes through every run."
-    elif evidence.has_even_noise:
+    elif assessment.has_even_noise:
         yield f"The noise{of} is even, with a standard deviation of {number(float(sd.mean()))}."
     else:
-        loudest = _site(evidence, model.sites[sd.argmax()], 3)
+        loudest = site_in_words(assessment.view, model.sites[sd.argmax()], 3)
         yield (
             f"The noise{of} varies: over the sites, its standard deviation runs from "
             f"{number(sd.min())} to {number(sd.max())}, and is largest near {loudest}."
         )
 
 
-def _inputs(evidence: Evidence) -> Iterator[str]:
-    if len(evidence.view.varying) < 2 or evidence.check is None:
+def _inputs(assessment: Assessment) -> Iterator[str]:
+    if len(assessment.view.varying) < 2 or assessment.check is None:
         return
-    relevance, sobol, varying = evidence.model.relevance(), evidence.sobol, evidence.view.varying
+    relevance, sobol, varying = (
+        assessment.model.relevance(),
+        assessment.sobol,
+        assessment.view.varying,
+    )
     names = relevance.names
     # An input that was never varied may matter a great deal.
     inert = [each for each in varying if names[each] in relevance.inert]
     if sobol is not None:
         order = [each for each in np.argsort(-sobol.total)[:3] if sobol.total[each] >= 0.01]
-        shares = _and([f"{names[each]} ({sobol.total[each]:.0%})" for each in order])
+        shares = joined([f"{names[each]} ({sobol.total[each]:.0%})" for each in order])
         sentence = f"The largest shares of the variation, with interactions, go to {shares}."
         inert = [each for each in inert if sobol.total[each] < 0.01]
     else:
-        order = evidence.view.inputs(None, min(3, len(varying) - 1))
-        first = evidence.model.output_names[0]
-        sentence = f"The mean of {first} changes most with {_and([names[i] for i in order])}."
+        order = assessment.view.inputs(None, min(3, len(varying) - 1))
+        first = assessment.model.output_names[0]
+        sentence = f"The mean of {first} changes most with {joined([names[i] for i in order])}."
         inert = [each for each in inert if each not in order]
     if inert:
-        sentence += f" Little or nothing depends on {_and([names[each] for each in inert])}."
+        sentence += f" Little or nothing depends on {joined([names[each] for each in inert])}."
     yield sentence
-
-
-def _and(words: Sequence[str], most: int = 12) -> str:
-    if not 2 <= len(words) <= most:
-        return listed(words, most)
-    return f"{', '.join(words[:-1])} and {words[-1]}"

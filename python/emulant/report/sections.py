@@ -12,13 +12,15 @@ import numpy as np
 from emulant import plot, registry
 from emulant.plot.sensitivity import draw_sobol
 from emulant.report import findings
+from emulant.report.assessment import Assessment, if_possible
 from emulant.report.charts import history_chart
-from emulant.report.evidence import Evidence
+from emulant.report.goals import Answer, Goal, goal_of
 from emulant.report.page import Html, bullets, number, picture, table, tag, tiles, write_page
+from emulant.report.phrases import inputs_in_words
 from emulant.report.records import Failure, History
 
 if TYPE_CHECKING:
-    from emulant.model import Model
+    from emulant.model import Model, Scores
 
 _MOST_ROWS = 50
 
@@ -31,93 +33,97 @@ def write_report(
     history: History | None = None,
     failures: Sequence[Failure] = (),
     criterion: Any = None,
-    scores: Any = None,
+    scores: Scores | None = None,
+    goal: Goal | None = None,
 ) -> None:
     """Write one HTML file: the findings in words, then the pictures behind them.
 
-    `criterion` is the one that chose the runs, and `scores` is a result of `model.evaluate`.
+    `criterion` is the one that chose the runs, and `scores` is a result of `model.evaluate`. The
+    report begins with the answer to `goal`, which by default is the goal of the criterion.
     """
-    course = list(findings.about_study(history, failures))
+    about_study = list(findings.about_study(history, failures))
     if model is None:
-        words = bullets(["Too few runs have finished to fit an emulator.", *course])
+        words = bullets(["Too few runs have finished to fit an emulator.", *about_study])
         write_page(path, title, {"Findings": [words], "Failures": list(_failures(failures))})
         return
     part = None if criterion is None else registry.create("criterion", criterion)
-    evidence = Evidence(model, part)
-    sections = {
+    purpose = goal or goal_of(part, model.output_names)
+    answer = if_possible(lambda: purpose.answer(model)) or Answer()
+    assessment = Assessment(model)
+    sections: dict[str, Iterable[Html]] = {
         "Findings": [
-            bullets([*findings.about_model(evidence, scores), *course]),
+            bullets([*answer.findings(), *findings.about_model(assessment, scores), *about_study]),
             bullets(model.diagnostics(), "cautions"),
-            _headlines(evidence, scores, failures),
+            _headlines(answer, assessment, scores, failures),
         ],
-        "Optimum": _optimum(evidence),
-        "Contour": _contour(evidence),
-        "Mean and noise": _by_output(evidence, partial(_mean_and_noise, evidence)),
-        "Runs and replicates": _placement(evidence, failures),
-        "Course of the study": _course(history, part),
-        "Calibration": _calibration(evidence),
-        "Inputs that matter": _relevance(evidence),
+        **answer.sections(),
+        "Mean and noise": _by_output(assessment, partial(_mean_and_noise, assessment)),
+        "Runs and replicates": _placement(assessment, failures),
+        "Course of the study": _search_history(history, part),
+        "Calibration": _calibration(assessment),
+        "Inputs that matter": _relevance(assessment),
         "Failures": _failures(failures),
         "Model": [tag("div", Html(model._repr_html_()), class_="model scroll")],
     }
     write_page(path, title, {name: list(parts) for name, parts in sections.items()})
 
 
-def _headlines(evidence: Evidence, scores: Any, failures: Sequence[Failure]) -> Html:
-    best = evidence.optimum
-    figures = {f"Estimated {evidence.goal}": number(best.mean, 4)} if best else {}
-    figures |= {"Runs": number(evidence.model.n_runs), "Sites": number(evidence.model.n_sites)}
+def _headlines(
+    answer: Answer, assessment: Assessment, scores: Scores | None, failures: Sequence[Failure]
+) -> Html:
+    figures = answer.headlines()
+    figures |= {"Runs": number(assessment.model.n_runs), "Sites": number(assessment.model.n_sites)}
     if scores is not None:
         figures["Test RMSE"] = number(scores.rmse)
         figures["Test runs in 95% intervals"] = f"{scores.coverage:.1%}"
-    elif evidence.check is not None:
-        figures["Leave-one-out RMSE"] = number(np.sqrt(np.mean(evidence.check.rmse**2)))
-        figures["Sites in 95% intervals"] = f"{evidence.check.overall_coverage:.0%}"
+    elif assessment.check is not None:
+        figures["Leave-one-out RMSE"] = number(np.sqrt(np.mean(assessment.check.rmse**2)))
+        figures["Sites in 95% intervals"] = f"{assessment.check.overall_coverage:.0%}"
     if failures:
         figures["Failed runs"] = number(len(failures))
     return tiles(figures)
 
 
-def _by_output(evidence: Evidence, draw: Callable[[int], Iterable[Html]]) -> Iterator[Html]:
+def _by_output(assessment: Assessment, draw: Callable[[int], Iterable[Html]]) -> Iterator[Html]:
     """Each output's pictures; those after the first are folded away."""
-    names = evidence.model.output_names
-    if evidence.has_one_output:
+    names = assessment.model.output_names
+    if assessment.has_one_output:
         yield from draw(0)
         return
-    if len(evidence.drawn) < len(names):
-        yield tag("p", f"Pictures of the first {len(evidence.drawn)} of {len(names):,} outputs.")
-    for output in evidence.drawn:
+    if len(assessment.drawn) < len(names):
+        yield tag("p", f"Pictures of the first {len(assessment.drawn)} of {len(names):,} outputs.")
+    for output in assessment.drawn:
         state = {} if output else {"open": ""}
         yield tag("details", tag("summary", names[output]), *draw(output), **state)
 
 
-def _mean_and_noise(evidence: Evidence, output: int) -> Iterator[Html]:
-    model, inputs = evidence.model, len(evidence.view.varying)
+def _mean_and_noise(assessment: Assessment, output: int) -> Iterator[Html]:
+    model, inputs = assessment.model, len(assessment.view.varying)
     if inputs > 1 and (output == 0 or inputs == 2):
         over = "both inputs. Dots are sites" if inputs == 2 else "the two inputs that matter most"
         yield picture(plot.maps(model, output=output), f"The emulator over {over}.")
     if output == 0 or inputs != 2:
         where = "with the runs" if inputs == 1 else "along one input at a time"
         yield picture(plot.slices(model, output=output), f"The mean and its bands, {where}.")
-    if output == 0 and inputs != 2 and not (model.is_deterministic or evidence.has_even_noise):
+    if output == 0 and inputs != 2 and not (model.is_deterministic or assessment.has_even_noise):
         yield picture(
             plot.noise(model),
             "The noise beside the doubt about the mean. More runs lessen the doubt, not the noise.",
         )
 
 
-def _placement(evidence: Evidence, failures: Sequence[Failure]) -> Iterator[Html]:
-    model, names = evidence.model, evidence.model.input_names
+def _placement(assessment: Assessment, failures: Sequence[Failure]) -> Iterator[Html]:
+    model, names = assessment.model, assessment.model.input_names
     lost = [[f.inputs[name] for name in names] for f in failures if set(names) <= set(f.inputs)]
     replicated = int(np.sum(model.counts > 1))
     caption = "Where the runs went" + ", over the two inputs that matter most" * (
-        len(evidence.view.varying) > 2
+        len(assessment.view.varying) > 2
     )
     detail = f"Sites with replicates: {replicated:,}" if replicated else "No site has replicates"
     yield picture(plot.runs(model, failed=lost), f"{caption}. {detail}.")
 
 
-def _course(history: History | None, criterion: Any) -> Iterator[Html]:
+def _search_history(history: History | None, criterion: Any) -> Iterator[Html]:
     if history is not None and len(history.runs):
         names = (entry.name for entry in registry.entries() if entry.cls is type(criterion))
         horizons = (
@@ -128,11 +134,11 @@ def _course(history: History | None, criterion: Any) -> Iterator[Html]:
         yield picture(history_chart(history, next(names, "")), f"Each choice, in order. {horizons}")
 
 
-def _calibration(evidence: Evidence) -> Iterator[Html]:
-    model, check = evidence.model, evidence.check
+def _calibration(assessment: Assessment) -> Iterator[Html]:
+    model, check = assessment.model, assessment.check
     if check is None:
         return
-    if not evidence.has_one_output:
+    if not assessment.has_one_output:
         rows = [
             [name, rmse, "–" if np.isnan(share) else f"{share:.1%}", f"{coverage:.0%}"]
             for name, rmse, share, coverage, _ in zip(
@@ -145,62 +151,30 @@ def _calibration(evidence: Evidence) -> Iterator[Html]:
         "one site in twenty lies beyond the band, and the Q-Q plot follows its line."
     )
     yield from _by_output(
-        evidence, lambda output: [picture(plot.leave_one_out(model, output=output), caption)]
+        assessment, lambda output: [picture(plot.leave_one_out(model, output=output), caption)]
     )
 
 
-def _relevance(evidence: Evidence) -> Iterator[Html]:
-    if len(evidence.view.varying) < 2:
+def _relevance(assessment: Assessment) -> Iterator[Html]:
+    if len(assessment.view.varying) < 2:
         return
-    if evidence.sobol is not None:
+    if assessment.sobol is not None:
         yield picture(
-            draw_sobol(evidence.view, *evidence.sobol),
+            draw_sobol(assessment.view, *assessment.sobol),
             "How much of the mean's variation each input causes, with all inputs spread evenly "
-            "over their ranges." + " Averaged over the outputs." * (not evidence.has_one_output),
+            "over their ranges." + " Averaged over the outputs." * (not assessment.has_one_output),
         )
     yield picture(
-        plot.relevance(evidence.model),
+        plot.relevance(assessment.model),
         "How quickly the emulator bends along each input. A strong but straight effect ranks low.",
     )
-
-
-def _optimum(evidence: Evidence) -> Iterator[Html]:
-    model, best = evidence.model, evidence.optimum
-    if best is None:
-        return
-    rows = [
-        [
-            evidence.view.input_label(which),
-            value,
-            f"{number(low, 5)} to {number(high, 5)}" if low < high else "fixed",
-            "at the edge: a wider range may do better" * bool(low < high and value in (low, high)),
-        ]
-        for which, (value, low, high) in enumerate(
-            zip(best.x, model.space.low, model.space.high, strict=True)
-        )
-    ]
-    yield table(["Input", f"At the {evidence.goal}", "Range", ""], rows, 5)
-    yield picture(
-        plot.slices(model, at=best.x),
-        f"The mean along each input, through the estimated {evidence.goal}. Where a curve is flat, "
-        "other values of that input do about as well.",
-    )
-
-
-def _contour(evidence: Evidence) -> Iterator[Html]:
-    if evidence.goal == "contour" and evidence.threshold is not None:
-        yield picture(
-            plot.exceedance(evidence.model, evidence.threshold),
-            "Which side of the threshold the mean is on. The estimated contour lies where the "
-            "probability is one half.",
-        )
 
 
 def _failures(failures: Sequence[Failure]) -> Iterator[Html]:
     if len(failures) > _MOST_ROWS:
         yield tag("p", f"The first {_MOST_ROWS} of {len(failures):,}.")
     rows: list[list[str | float]] = [
-        [each.run, findings.place(each.inputs), each.attempts, _shortened(each.cause.strip())]
+        [each.run, inputs_in_words(each.inputs), each.attempts, _shortened(each.cause.strip())]
         for each in failures[:_MOST_ROWS]
     ]
     if rows:

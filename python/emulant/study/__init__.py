@@ -1,7 +1,8 @@
 """Sequential studies: ask for runs, tell their results, or let a simulator be driven."""
 
-from emulant.study.driver import Progress, Stop
 from emulant.study.execution.command import Command
+from emulant.study.limits import Stop
+from emulant.study.progress import Progress
 from emulant.study.runs import Run
 from emulant.study.study import Study
 

@@ -1,65 +1,68 @@
-"""The state of a study, built by applying the journal's records in order."""
+"""The present state of a study's runs, built by applying the records of its journal in order."""
 
-import math
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field
+from typing import assert_never
 
 import numpy as np
 
 from emulant.data.arrays import Array
+from emulant.study.records import (
+    Halted,
+    InitialDesign,
+    Record,
+    RunAsked,
+    RunFailed,
+    RunFinished,
+    RunsImported,
+    SearchStep,
+    SettingsChanged,
+    Site,
+)
+from emulant.study.results import Values
 from emulant.study.settings import Settings
-from emulant.study.storage.journal import Record
-
-Site: TypeAlias = tuple[float, ...]
 
 
 @dataclass(slots=True)
 class Entry:
-    """All that is known of one run."""
+    """Everything that is known about one run."""
 
     id: int
     site: Site
     seed: int | None
+    """The run's seed. An imported run has none."""
     origin: str = ""
-    """initial, search, fill or imported."""
-    value: float | None = None
+    """How the site was chosen: "initial", "search", "fill" or "imported"."""
+    values: Values = field(default_factory=dict)
+    """The run's results by name. It is empty while the run is pending, or if it failed."""
     seconds: float | None = None
     failed_attempts: int = 0
     cause: str = ""
 
     @property
     def has_failed(self) -> bool:
-        return self.value is None and bool(self.cause)
-
-
-@dataclass(frozen=True, slots=True)
-class Choice:
-    """What the search knew when it chose a run."""
-
-    runs: int
-    value: float
-    horizon: int
-    is_replicate: bool
+        return not self.values and bool(self.cause)
 
 
 class Ledger:
     """Every run and decision so far. Applying a record costs the same however many came before."""
 
-    def __init__(self, header: Record) -> None:
-        self.settings = Settings.from_record(header["settings"])
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
         self.entries: dict[int, Entry] = {}
         self.results: list[Entry] = []
+        """The runs that have values, in the order in which those arrived."""
         self.pending: dict[int, Entry] = {}
         self.failed: dict[int, Entry] = {}
-        """Failures that count against their sites."""
+        """The failed runs that count against their sites."""
         self.counts: Counter[Site] = Counter()
-        """Results at each site."""
+        """The number of results at each site."""
         self.plan: list[Site] | None = None
-        """Sites to run before the search begins; None until the initial design is made."""
+        """The sites to run before the search begins, or None until the initial design is made."""
         self.planned = 0
-        """How far the plan has been handed out."""
-        self.choices: list[Choice] = []
+        """How many sites of the plan have been handed out."""
+        self.searches: list[tuple[int, SearchStep]] = []
+        """Each search, after the number of results that the study had at the time."""
         self.next_horizon: int | None = None
         self.imported: dict[str, list[Entry]] = {}
         self.import_ends: list[int] = []
@@ -67,96 +70,94 @@ class Ledger:
         self.next_id = 1
 
     def apply(self, record: Record) -> None:
-        """Take in one record; a malformed one raises KeyError, TypeError or ValueError."""
-        match record["event"]:
-            case "ask":
+        """Take in one record. Raise ValueError if it contradicts those before it."""
+        match record:
+            case RunAsked():
                 self._ask(record)
-            case "result":
-                self._finish(self._entry(record), record["y"], record.get("seconds"))
-            case "failure":
+            case RunFinished():
+                self._finish(self._entry(record), record.values, record.seconds)
+            case RunFailed():
                 self._fail(record)
-            case "import":
+            case RunsImported():
                 self._import(record)
-            case "design":
-                sites = [self._site(x) for x in record["sites"]]
-                # One pass after another, so that a study cut short has seen every site.
-                self.plan = (self.plan or []) + sites * self.settings.replicates
-            case "halt":
-                self._excuse(record["runs"])
-            case "settings":
-                self._change(Settings.from_record(record["settings"]))
-            case other:
-                raise ValueError(f"unknown event {str(other)[:40]!r}")
+            case InitialDesign():
+                # Replicates come in whole passes, so that a study cut short has seen every site.
+                self.plan = (self.plan or []) + record.sites * self.settings.replicates
+            case Halted():
+                self._excuse(record.runs)
+            case SettingsChanged():
+                self._change(record.settings)
+            case _:
+                assert_never(record)
 
     def data(self, start: int = 0, stop: int | None = None) -> tuple[Array, Array]:
-        """Inputs and outputs of the results from `start` to `stop`, in the order told."""
+        """Return X and y for the results from `start` to `stop`, as `fit` takes them.
+
+        y has a column for each response, or is a vector if there is only one.
+        """
         results = self.results[start:stop]
-        return self.matrix([r.site for r in results]), np.array([r.value for r in results], float)
+        columns = [[run.values[name] for run in results] for name in self.settings.responses]
+        y = np.array(columns[0] if len(columns) == 1 else columns, float).T
+        return self.matrix([run.site for run in results]), y
 
     def matrix(self, sites: list[Site]) -> Array:
-        """Sites as rows."""
+        """Return a matrix with a row for each site."""
         return np.array(sites, float).reshape(-1, len(self.settings.inputs))
 
     def failing_sites(self) -> set[Site]:
-        """Sites where runs have failed and none has succeeded."""
+        """Return the sites where runs have failed and none has succeeded."""
         return {entry.site for entry in self.failed.values() if entry.site not in self.counts}
 
-    def _entry(self, record: Record) -> Entry:
-        # Each record repeats its run's site and seed, so that losing a line loses only that line.
-        run = _count(record["run"])
-        if run not in self.entries:
-            self.entries[run] = Entry(run, self._site(record["x"]), _count(record["seed"]))
-            self.next_id = max(self.next_id, run + 1)
-        return self.entries[run]
+    def _entry(self, record: RunAsked | RunFinished | RunFailed) -> Entry:
+        entry = self.entries.get(record.run)
+        if entry is None:
+            entry = self.entries[record.run] = Entry(record.run, record.site, record.seed)
+            self.next_id = max(self.next_id, record.run + 1)
+        return entry
 
-    def _ask(self, record: Record) -> None:
-        if record["run"] in self.entries:
-            raise ValueError(f"run {record['run']} is asked twice")
-        entry = self.pending[record["run"]] = self._entry(record)
-        entry.origin = str(record["origin"])
-        if "planned" in record:
-            self.planned = _count(record["planned"])
-        if "horizon" in record:
-            value = math.nan if record["value"] is None else _number(record["value"])
-            horizon = _count(record["horizon"], least=-1)
-            self.choices.append(
-                Choice(len(self.results), value, horizon, bool(record["replicate"]))
-            )
-        if "next_horizon" in record:
-            self.next_horizon = _count(record["next_horizon"], least=-1)
+    def _ask(self, record: RunAsked) -> None:
+        if record.run in self.entries:
+            raise ValueError(f"run {record.run} is asked twice")
+        entry = self.pending[record.run] = self._entry(record)
+        entry.origin = record.origin
+        if record.planned is not None:
+            self.planned = record.planned
+        if record.search is not None:
+            self.searches.append((len(self.results), record.search))
+            if record.search.next_horizon is not None:
+                self.next_horizon = record.search.next_horizon
 
-    def _finish(self, entry: Entry, value: Any, seconds: Any = None) -> None:
-        if entry.value is not None:
+    def _finish(self, entry: Entry, values: Values, seconds: float | None = None) -> None:
+        if entry.values:
             raise ValueError(f"run {entry.id} has two results")
-        entry.value, entry.cause = _number(value), ""
-        entry.seconds = None if seconds is None else _number(seconds)
+        entry.values, entry.seconds, entry.cause = values, seconds, ""
         self.pending.pop(entry.id, None)
         self.failed.pop(entry.id, None)
         self.results.append(entry)
         self.counts[entry.site] += 1
 
-    def _fail(self, record: Record) -> None:
+    def _fail(self, record: RunFailed) -> None:
         entry = self._entry(record)
-        if entry.value is not None:
+        if entry.values:
             raise ValueError(f"run {entry.id} fails after its result")
         entry.failed_attempts += 1
-        if record["final"]:
-            entry.cause = str(record["cause"]) or "failed"
+        if record.is_final:
+            entry.cause = record.cause or "failed"
             self.pending.pop(entry.id, None)
             self.failed[entry.id] = entry
 
-    def _import(self, record: Record) -> None:
-        known = self.imported.setdefault(str(record["source"]), [])
-        first = _count(record["run"])
-        for run, (x, y) in enumerate(zip(record["x"], record["y"], strict=True), first):
-            entry = self.entries.setdefault(run, Entry(run, self._site(x), None, "imported"))
-            self._finish(entry, y)
+    def _import(self, record: RunsImported) -> None:
+        known = self.imported.setdefault(record.source, [])
+        runs = zip(record.sites, record.values, strict=True)
+        for run, (site, values) in enumerate(runs, record.first_run):
+            entry = self.entries.setdefault(run, Entry(run, site, None, "imported"))
+            self._finish(entry, values)
             known.append(entry)
             self.next_id = max(self.next_id, run + 1)
         self.import_ends.append(len(self.results))
 
     def _excuse(self, runs: list[int]) -> None:
-        """Failures in a row point to a fault outside the inputs: their sites get another go."""
+        """Plan the sites of these failed runs again, since the fault was not in their inputs."""
         sites = [self.failed.pop(run).site for run in runs if run in self.failed]
         if self.plan is not None:
             self.plan += sites
@@ -164,25 +165,10 @@ class Ledger:
     def _change(self, settings: Settings) -> None:
         if settings.inputs != self.settings.inputs:
             raise ValueError("the inputs change")
+        if settings.responses != self.settings.responses:
+            raise ValueError("the response changes")
         if settings.horizon != self.settings.horizon:
             self.next_horizon = None
         if settings.simulator != self.settings.simulator and not self.results:
             self._excuse(list(self.failed))
         self.settings = settings
-
-    def _site(self, values: Any) -> Site:
-        if len(values) != len(self.settings.inputs):
-            raise ValueError("a site has the wrong number of inputs")
-        return tuple(map(_number, values))
-
-
-def _number(value: Any) -> float:
-    if type(value) not in (int, float) or not abs(value) <= 1.7976931348623157e308:
-        raise ValueError("a value is not a finite number")
-    return float(value)
-
-
-def _count(value: Any, least: int = 0) -> int:
-    if type(value) is not int or not least <= value < 2**63:
-        raise ValueError("a count is not a whole number")
-    return value

@@ -1,15 +1,28 @@
-"""What a study is, as the plain data that its journal keeps."""
+"""The settings that define a study, as its journal records them.
+
+Every stored key is spelled out here, so renaming a field or adding an option to `fit` cannot change
+the format by accident. A change to the keys needs a migration in `storage/journal_format.py`.
+"""
 
 import dataclasses
-import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-from emulant.data.arrays import whole_number
+from emulant.data.arrays import Names, whole_number
+from emulant.data.migrations import Document, Json
 from emulant.data.space import Space
 from emulant.design.initial import check_method
 from emulant.errors import InputError
+from emulant.study.documents import (
+    as_flag,
+    as_integer,
+    as_list,
+    as_number,
+    as_table,
+    as_text,
+    differences,
+    refuse_other_keys,
+)
 
 MOST_INITIAL_RUNS = 10**7
 
@@ -18,22 +31,67 @@ _CHANGEABLE = ("title", "model", "criterion", "horizon")
 
 
 @dataclass(frozen=True)
+class ModelSettings:
+    """The options of `fit` that a study uses. Each part is stored as its name and its options."""
+
+    kernel: Document
+    noise: Document
+    prior: Document
+    trend: Json
+    optimizer: Document
+    warp: Json
+    process: str
+    likelihood: str
+
+    @classmethod
+    def from_document(cls, document: Document) -> "ModelSettings":
+        """Parse stored options. Raise KeyError or ValueError if they are malformed."""
+        settings = cls(
+            kernel=as_table(document["kernel"]),
+            noise=as_table(document["noise"]),
+            prior=as_table(document["prior"]),
+            trend=document["trend"],
+            optimizer=as_table(document["optimizer"]),
+            warp=document["warp"],
+            process=as_text(document["process"]),
+            likelihood=as_text(document["likelihood"]),
+        )
+        refuse_other_keys(document, settings.to_document())
+        return settings
+
+    def to_document(self) -> Document:
+        """Return the options as they are stored, under the names that `fit` gives them."""
+        return {
+            "kernel": self.kernel,
+            "noise": self.noise,
+            "prior": self.prior,
+            "trend": self.trend,
+            "optimizer": self.optimizer,
+            "warp": self.warp,
+            "process": self.process,
+            "likelihood": self.likelihood,
+        }
+
+
+@dataclass(frozen=True)
 class Settings:
-    """The settings of a study. A Python function stands here only by its name."""
+    """The settings of a study. A Python function is recorded only by its name."""
 
     title: str
-    inputs: dict[str, dict[str, Any]]
+    inputs: dict[str, Document]
+    """The saved form of each input, which `Space` writes and reads."""
     candidates: list[list[float]] | None
     has_feasible: bool
-    response: str
-    simulator: dict[str, Any] | None
+    responses: Names
+    """The results that the goal needs. They are recorded so that telling a run loads no plugin."""
+    simulator: Document | None
     seed: int
     initial: int
     method: str
     replicates: int
-    model: dict[str, Any]
-    criterion: dict[str, Any]
-    horizon: int | str | dict[str, Any]
+    model: ModelSettings
+    criterion: Document
+    horizon: int | str | Document
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("initial", 1), ("replicates", 1)):
@@ -43,40 +101,78 @@ class Settings:
         check_method(self.method)
         if not isinstance(self.title, str):
             raise InputError(f"title must be text, not {self.title!r}.")
-        if not isinstance(self.response, str) or not self.response or self.response in self.inputs:
-            raise InputError(
-                f"response must be a name that no input has, not {self.response!r}. Choose another."
-            )
+        for response in self.responses:
+            if not isinstance(response, str) or not response or response in self.inputs:
+                raise InputError(
+                    f"response must be a name that no input has, not {response!r}. Choose another."
+                )
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> "Settings":
-        """The settings that `to_record` gave; malformed ones raise TypeError or ValueError."""
-        settings = cls(**record)
-        tables = [settings.inputs, settings.model, settings.criterion, settings.simulator or {}]
-        if not all(isinstance(table, dict) for table in tables):
-            raise TypeError("a setting is not a table")
+    def from_document(cls, document: Document) -> "Settings":
+        """Parse stored settings. Raise KeyError, TypeError or ValueError if they are malformed."""
+        candidates, simulator = document["candidates"], document["simulator"]
+        horizon = document["horizon"]
+        settings = cls(
+            title=as_text(document["title"]),
+            inputs={name: as_table(each) for name, each in as_table(document["inputs"]).items()},
+            candidates=None if candidates is None else _as_rows(candidates),
+            has_feasible=as_flag(document["has_feasible"]),
+            responses=(as_text(document["response"]),),
+            simulator=None if simulator is None else as_table(simulator or {}),
+            seed=as_integer(document["seed"]),
+            initial=as_integer(document["initial"]),
+            method=as_text(document["method"]),
+            replicates=as_integer(document["replicates"]),
+            model=ModelSettings.from_document(as_table(document["model"])),
+            criterion=as_table(document["criterion"]),
+            horizon=horizon if isinstance(horizon, int | str) else as_table(horizon),
+        )
+        refuse_other_keys(document, settings.to_document())
         settings.space()
         return settings
 
-    def to_record(self) -> dict[str, Any]:
-        """The settings as JSON holds them."""
-        return dict(plain(vars(self)))
+    def to_document(self) -> Document:
+        """Return the settings as they are stored. The format has room for one response."""
+        (response,) = self.responses
+        return {
+            "title": self.title,
+            "inputs": self.inputs,
+            "candidates": self.candidates,
+            "has_feasible": self.has_feasible,
+            "response": response,
+            "simulator": self.simulator,
+            "seed": self.seed,
+            "initial": self.initial,
+            "method": self.method,
+            "replicates": self.replicates,
+            "model": self.model.to_document(),
+            "criterion": self.criterion,
+            "horizon": self.horizon,
+        }
 
-    def space(self, feasible: Any = None) -> Space:
-        """The inputs and candidates; a feasibility function is not recorded, so must be given."""
+    @property
+    def heading(self) -> str:
+        """The title that is shown, which names the responses if the user gave none."""
+        return self.title or f"Study of {', '.join(self.responses)}"
+
+    def space(self, feasible: Callable[[dict[str, float]], bool] | None = None) -> Space:
+        """Build the study's space. A feasibility function is not recorded, so it must be given."""
         if feasible is not None and not self.has_feasible:
             raise InputError("This study began without a feasibility function, so leave it out.")
         inputs = Space.from_description(self.inputs).inputs
         return Space(inputs, candidates=self.candidates, feasible=feasible)
 
     def revised(self, wanted: "Settings", has_results: bool) -> tuple["Settings", list[str]]:
-        """The settings to go on with, and what changes; InputError if `wanted` is another study."""
-        # A study driven from Python or by hand names neither, which is no reason to forget them.
+        """Return the settings with which to resume, and a description of each change.
+
+        Raise InputError if `wanted` differs so much that it describes another study.
+        """
+        # A study that is resumed from Python or by hand may name no simulator and no title.
         wanted = dataclasses.replace(
             wanted, simulator=wanted.simulator or self.simulator, title=wanted.title or self.title
         )
         free = _CHANGEABLE if has_results and self.simulator else (*_CHANGEABLE, "simulator")
-        old, new = self.to_record(), wanted.to_record()
+        old, new = self.to_document(), wanted.to_document()
         changes = {key: list(differences(key, old[key], new[key])) for key in old}
         if not changes["inputs"] and list(self.inputs) != list(wanted.inputs):
             changes["inputs"] = [f"the order of the inputs was {', '.join(self.inputs)}"]
@@ -89,47 +185,5 @@ class Settings:
         return wanted, [line for lines in changes.values() for line in lines]
 
 
-def plain(value: Any) -> Any:
-    """`value` as JSON would give it back; a function or other object becomes {"python": name}."""
-    return json.loads(json.dumps(value, default=_stand_in), parse_constant=_non_finite)
-
-
-def restored(value: Any, what: str) -> Any:
-    """The reverse of `plain`, which no Python object survives."""
-    if isinstance(value, list):
-        return [restored(item, what) for item in value]
-    if not isinstance(value, dict):
-        return value
-    if list(value) == ["float"] and value["float"] in ("Infinity", "-Infinity", "NaN"):
-        return float(value["float"])
-    if list(value) == ["python"]:
-        raise InputError(
-            f"This study's {what} uses the Python object {value['python']}, which a directory "
-            "cannot hold. Open it with emulant.Study and the arguments that began it."
-        )
-    return {key: restored(item, what) for key, item in value.items()}
-
-
-def _stand_in(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    return {"python": getattr(value, "__qualname__", type(value).__qualname__)}
-
-
-def _non_finite(spelling: str) -> dict[str, str]:
-    return {"float": spelling}
-
-
-def differences(key: str, old: Any, new: Any) -> Iterator[str]:
-    both_tables = isinstance(old, dict) and isinstance(new, dict)
-    if both_tables and all(old.get(kind) == new.get(kind) for kind in ("name", "type")):
-        for inner in {**old, **new}:
-            yield from differences(f"{key}.{inner}", old.get(inner), new.get(inner))
-    elif old != new:
-        was, now = _shown(old), _shown(new)
-        yield f"{key} was {was}, and is now {'different' if was == now else now}"
-
-
-def _shown(value: Any) -> str:
-    text = "absent" if value is None else json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= 200 else f"{text[:200]}..."
+def _as_rows(stored: Json) -> list[list[float]]:
+    return [list(map(as_number, as_list(row))) for row in as_list(stored)]

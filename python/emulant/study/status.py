@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from emulant.study.driver import seconds_left
+from emulant.study.progress import seconds_left
 from emulant.study.storage.directory import DIED, Directory
 
 
@@ -42,7 +42,7 @@ def read_status(path: Path) -> Status:
         sentence = state.stopped or "It is waiting to be asked, told or run."
     failed = [entry for entry in ledger.entries.values() if entry.has_failed]
     return Status(
-        title=ledger.settings.title or f"Study of {ledger.settings.response}",
+        title=ledger.settings.heading,
         running=is_running,
         state=sentence,
         runs=runs,

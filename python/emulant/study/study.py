@@ -1,4 +1,4 @@
-"""The public face of a study."""
+"""`Study`, through which users ask for runs, tell results and run a simulator."""
 
 import os
 import threading
@@ -12,14 +12,18 @@ from emulant.data.arrays import Array, whole_number
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, ExhaustedError, InputError
 from emulant.model import Model
+from emulant.report.goals import Accuracy, Goal, goal_of
 from emulant.report.records import Failure, History
-from emulant.study import session
-from emulant.study.course import WITHOUT_FEASIBLE, Course
-from emulant.study.driver import Limits, Progress, Stop
-from emulant.study.earlier import import_record
-from emulant.study.execution.attempt import Outcome
+from emulant.study.documents import plain_table
+from emulant.study.earlier_runs import new_runs
+from emulant.study.horizon import saved_form
+from emulant.study.limits import Limits, Stop
+from emulant.study.progress import Progress
+from emulant.study.results import Result
+from emulant.study.run_setup import run_simulator
 from emulant.study.runs import Run
-from emulant.study.settings import Settings, plain
+from emulant.study.sequential_design import WITHOUT_FEASIBLE, SequentialDesign
+from emulant.study.settings import Settings
 from emulant.study.storage.directory import REPORT, Directory
 from emulant.study.storage.store import Store
 from emulant.study.strategy import Strategy
@@ -41,7 +45,7 @@ class Study:
         self,
         space: Any,
         *,
-        criterion: Any = "imspe",
+        criterion: Any = Accuracy.default_criterion,
         horizon: Any = "adapt",
         initial: int | None = None,
         replicates: int = 1,
@@ -59,23 +63,26 @@ class Study:
         free = int((space.high > space.low).sum())
         if not free:
             raise InputError("Every input is fixed, so there is nothing to study. Let one vary.")
+        goal = goal_of(strategy.criterion, (response,))
         settings = Settings(
             title=title,
-            inputs=plain(space.describe()),
-            candidates=plain(space.candidates),
+            inputs={name: plain_table(saved) for name, saved in space.describe().items()},
+            candidates=None if space.candidates is None else space.candidates.tolist(),
             has_feasible=space.feasible is not None,
-            response=response,
-            simulator=plain(simulator_identity and dict(simulator_identity)),
+            responses=goal.responses,
+            simulator=None if simulator_identity is None else plain_table(simulator_identity),
             seed=seed,
             initial=max(10, 5 * free) if initial is None else initial,
             method=method,
             replicates=replicates,
-            **strategy.describe(),
+            model=strategy.saved_model(),
+            criterion=strategy.saved_criterion(),
+            horizon=saved_form(strategy.horizon),
         )
-        strategy.rehearse(space)
+        strategy.check(space)
         threads = None if threads is None else whole_number(threads, "threads", 1)
         store = Store.start(settings, None if directory is None else Directory(directory))
-        self._begin(Course(store, space, strategy, threads))
+        self._begin(SequentialDesign(store, space, strategy, threads))
 
     @classmethod
     def open(cls, directory: str | os.PathLike[str], *, feasible: Any = None) -> Self:
@@ -86,25 +93,27 @@ class Study:
         place = Directory(directory)
         ledger = place.read()
         study = cls.__new__(cls)
-        study._begin(Course(Store(ledger, place), ledger.settings.space(feasible), None, None))
+        study._begin(
+            SequentialDesign(Store(ledger, place), ledger.settings.space(feasible), None, None)
+        )
         return study
 
-    def _begin(self, course: Course) -> None:
-        self._course = course
+    def _begin(self, design: SequentialDesign) -> None:
+        self._design = design
         self._lock = threading.RLock()
-        course.store.model = course.model
-        if course.store.directory is not None:
-            weakref.finalize(self, course.store.abandon)
+        design.store.model = design.model
+        if design.store.directory is not None:
+            weakref.finalize(self, design.store.abandon)
 
     def ask(self, count: int = 1) -> list[Run]:
         """The next runs to make, counting pending ones as made; fewer if the space runs out."""
         count = whole_number(count, "The number of runs", 1)
         runs: list[Run] = []
         with self._lock:
-            self._course.store.claim()
+            self._design.store.claim()
             try:
                 while len(runs) < count:
-                    runs.append(self._course.ask())
+                    runs.append(self._design.ask())
             except ExhaustedError:
                 if not runs:
                     raise
@@ -116,11 +125,12 @@ class Study:
 
     def tell_all(self, results: Iterable[tuple[Run | int, float]]) -> None:
         """As `tell` for each run and result; if one is refused, none is recorded."""
-        self._settle([(run, Outcome.told(value)) for run, value in results])
+        responses = self._design.ledger.settings.responses
+        self._record([(run, Result.told(value, responses)) for run, value in results])
 
     def fail(self, run: Run | int, cause: str = "reported as failed") -> None:
         """Record that a run gave no result. The search then keeps away from its site."""
-        self._settle([(run, Outcome.failure(str(cause).strip()))])
+        self._record([(run, Result.failure(str(cause).strip()))])
 
     def add(self, X: Any, y: Any, *, source: str | None = None) -> int:
         """Import runs made earlier, and return how many were new.
@@ -129,16 +139,16 @@ class Study:
         same data. A script can therefore be started again without counting its table twice.
         """
         with self._lock:
-            store = self._course.store
+            store = self._design.store
             store.claim()
-            record = import_record(store.ledger, self.space, X, y, source)
-            if record["y"]:
+            record = new_runs(store.ledger, self.space, X, y, source)
+            if record.values:
                 store.commit(record)
                 store.export_if_due()
-            elif source is None and record["source"] in store.ledger.imported:
+            elif source is None and record.source in store.ledger.imported:
                 message = "These runs were added before. Name a source to tell such runs apart."
                 warnings.warn(message, EmulantWarning, stacklevel=2)
-        return len(record["y"])
+        return len(record.values)
 
     def run(
         self,
@@ -161,9 +171,16 @@ class Study:
         `executor`, or on the Dask `scheduler` at that address. Returns why it stopped.
         """
         limits = Limits.of(budget, time_limit, target_imspe, timeout, retries, failures_in_a_row)
-        where = {"workers": workers, "executor": executor, "scheduler": scheduler}
         with self._lock:
-            return session.drive(self._course, simulator, limits, progress, **where)
+            return run_simulator(
+                self._design,
+                simulator,
+                limits,
+                progress,
+                workers=workers,
+                executor=executor,
+                scheduler=scheduler,
+            )
 
     def report(self, path: str | os.PathLike[str] | None = None, *, test: Any = None) -> Path:
         """Write the HTML report, by default into the directory; `test` is held-out (X, y)."""
@@ -172,8 +189,8 @@ class Study:
         if path is None and self.directory is None:
             raise InputError("This study has no directory, so give the report a path.")
         target = Path(path) if path is not None else Path(self.directory or "") / REPORT
-        ledger = self._course.ledger
-        if self._course.lacks_feasible:
+        ledger = self._design.ledger
+        if self._design.lacks_feasible:
             message = f"The report covers infeasible inputs too. {WITHOUT_FEASIBLE}"
             warnings.warn(message, EmulantWarning, stacklevel=2)
         try:
@@ -185,10 +202,11 @@ class Study:
         write_report(
             target,
             model,
-            title=ledger.settings.title or f"Study of {self.response}",
+            title=ledger.settings.heading,
             history=self.history,
             failures=self.failures,
             criterion=self.criterion,
+            goal=self.goal,
             scores=model.evaluate(*test) if model is not None and test is not None else None,
         )
         return target
@@ -196,74 +214,79 @@ class Study:
     def close(self) -> None:
         """Bring the directory's files up to date, and let another writer in."""
         with self._lock:
-            self._course.store.release()
+            self._design.store.release()
 
     @property
     def space(self) -> Space:
-        return self._course.space
+        return self._design.space
 
     @property
     def response(self) -> str:
         """The name of the simulator's output."""
-        return self._course.ledger.settings.response
+        return self._design.ledger.settings.responses[0]
 
     @property
     def directory(self) -> Path | None:
-        place = self._course.store.directory
+        place = self._design.store.directory
         return None if place is None else place.path
 
     @property
     def X(self) -> Array:
         """The inputs of the runs that have results, in the order told."""
-        return self._course.ledger.data()[0]
+        return self._design.ledger.data()[0]
 
     @property
     def y(self) -> Array:
         """Their results."""
-        return self._course.ledger.data()[1]
+        return self._design.ledger.data()[1]
 
     @property
     def model(self) -> Model:
         """The emulator of all results so far."""
         with self._lock:
-            return self._course.model()
+            return self._design.model()
 
     def model_at(self, runs: int) -> Model:
         """The emulator as it was after the first `runs` results."""
-        if whole_number(runs, "runs", 1) > len(self._course.ledger.results):
-            raise InputError(f"The study has only {len(self._course.ledger.results)} results.")
+        if whole_number(runs, "runs", 1) > len(self._design.ledger.results):
+            raise InputError(f"The study has only {len(self._design.ledger.results)} results.")
         with self._lock:
-            return self._course.model(int(runs))
+            return self._design.model(int(runs))
 
     @property
     def criterion(self) -> Any:
         """The part that chooses the runs."""
-        return self._course.strategy.criterion
+        return self._design.strategy.criterion
+
+    @property
+    def goal(self) -> Goal:
+        """What the study is for. The console and the report ask it for their answer."""
+        return self._design.goal
 
     @property
     def pending(self) -> list[Run]:
         """Runs that were asked for, now or before a restart, and have not been told."""
-        return self._course.pending()
+        return self._design.pending()
 
     @property
     def failures(self) -> list[Failure]:
         """Runs that gave no result, with their causes."""
         return [
-            Failure(entry.id, self._course.run_of(entry).inputs, entry.cause, entry.failed_attempts)
-            for entry in self._course.ledger.entries.values()
+            Failure(entry.id, self._design.run_of(entry).inputs, entry.cause, entry.failed_attempts)
+            for entry in self._design.ledger.entries.values()
             if entry.has_failed
         ]
 
     @property
     def history(self) -> History:
         """The criterion's value and the horizon at each choice."""
-        choices = self._course.ledger.choices
+        searches = self._design.ledger.searches
         return History(
-            runs=[choice.runs for choice in choices],
-            values=[choice.value for choice in choices],
-            horizons=[choice.horizon for choice in choices],
-            is_replicate=[choice.is_replicate for choice in choices],
-            stop_reason=self._course.store.state.stopped,
+            runs=[runs for runs, _ in searches],
+            values=[step.value for _, step in searches],
+            horizons=[step.horizon for _, step in searches],
+            is_replicate=[step.is_replicate for _, step in searches],
+            stop_reason=self._design.store.state.stopped,
         )
 
     def __enter__(self) -> Self:
@@ -273,15 +296,15 @@ class Study:
         self.close()
 
     def __repr__(self) -> str:
-        ledger = self._course.ledger
+        ledger = self._design.ledger
         return (
             f"<Study of {self.response} over {', '.join(self.space.names)}: "
             f"{len(ledger.results)} runs at {len(ledger.counts)} sites, "
             f"{len(ledger.pending)} pending, {len(self.failures)} failed>"
         )
 
-    def _settle(self, outcomes: list[tuple[Run | int, Outcome]]) -> None:
+    def _record(self, results: list[tuple[Run | int, Result]]) -> None:
         with self._lock:
-            self._course.store.claim()
-            self._course.record_all(outcomes)
-            self._course.store.export_if_due()
+            self._design.store.claim()
+            self._design.record_all(results)
+            self._design.store.export_if_due()

@@ -9,7 +9,7 @@ from emulant.data.space import Space
 from emulant.data.tables import Table, format_csv
 from emulant.errors import InputError
 from emulant.study.runs import Run
-from emulant.study.storage.table import own_column
+from emulant.study.storage.runs_table import own_column
 from emulant.study.study import Study
 
 _ROUNDING = 0.005  # of an input's range: what retyping or a spreadsheet may do to a value

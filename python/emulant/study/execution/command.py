@@ -9,7 +9,11 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from emulant.data.arrays import Names
+from emulant.data.space import Space
 from emulant.errors import InputError, unknown_name
+from emulant.study.execution.runnable import Runnable
+from emulant.study.results import Result
 from emulant.study.runs import Run
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}:]*)(?::([^{}]*))?\}")
@@ -21,7 +25,7 @@ class CommandError(Exception):
     """A program gave no result; the message is the cause."""
 
 
-class Command:
+class Command(Runnable):
     """A program, started from an argument list and never through a shell.
 
     In `arguments`, {name} stands for an input, {seed} and {run} for the run's seed and number,
@@ -29,6 +33,9 @@ class Command:
     standard output, or of the file `result` in the run's folder; or, with `pattern`, the first
     group of that regular expression's last match.
     """
+
+    needs_own_process = True
+    needs_folder = True
 
     def __init__(
         self,
@@ -56,6 +63,25 @@ class Command:
         self.arguments = [os.fspath(each) for each in arguments]
         self.result = result
         self.here = Path(here).absolute()
+
+    def check_space(self, space: Space, *, is_local: bool) -> None:
+        self.check(space.row(space.low), find_program=is_local)
+
+    def cautions(self, space: Space) -> list[str]:
+        varies = zip(space.names, space.high > space.low, strict=True)
+        if unused := self.unused([name for name, is_free in varies if is_free]):
+            return [f"The command has no placeholder for {', '.join(unused)}, so never sees it."]
+        return []
+
+    def make_run(self, run: Run, responses: Names, folder: Path | None) -> Result:
+        assert folder is not None
+        try:
+            number = self.execute(run, folder)
+        except CommandError as error:
+            return Result.failure(str(error))
+        except (Exception, SystemExit) as error:
+            return Result.raised(error)
+        return Result.returned(number, responses)
 
     def check(self, example: dict[str, float], *, find_program: bool = True) -> None:
         """Raise InputError unless a run with inputs like `example` could be started."""

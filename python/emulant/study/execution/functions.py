@@ -36,11 +36,18 @@ class NamedFunction:
         return NamedFunction, (self.reference, self.here, self.options)
 
 
-def check_call(function: Callable[..., Any], what: str, parameters: tuple[str, ...]) -> None:
-    """Raise InputError unless `function` can be called with these parameters and its options."""
-    options: Mapping[str, Any] = {}
-    if isinstance(function, NamedFunction):
-        options, function = function.options, function.function
+def check_call(named: NamedFunction, what: str, parameters: tuple[str, ...]) -> None:
+    """Import a named function, and check that it takes these parameters and its own options."""
+    check_signature(named.function, named.options, what, parameters)
+
+
+def check_signature(
+    function: Callable[..., object],
+    options: Mapping[str, object],
+    what: str,
+    parameters: tuple[str, ...],
+) -> None:
+    """Raise InputError unless `function` can be called with these parameters and options."""
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):

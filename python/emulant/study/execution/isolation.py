@@ -7,6 +7,7 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from emulant.study.execution.runnable import Runnable
 from emulant.study.execution.worker import Worker
 
 T = TypeVar("T")
@@ -32,7 +33,7 @@ class Isolated(Generic[T]):
     work: Callable[[], T]
     crew: str
     timeout: float | None
-    uses: object
+    uses: Runnable | None
     keeps_worker: bool
     """Whether the worker waits for more, which is safe only where it will be dismissed."""
 

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import pickle
 import time
 import uuid
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from typing import Any, TypeVar
 from emulant.data.arrays import whole_number
 from emulant.errors import InputError
 from emulant.study.execution.isolation import Isolated, dismiss
+from emulant.study.execution.runnable import Runnable
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
@@ -27,8 +29,11 @@ class Pool:
         """How much work to keep in flight."""
         return 1
 
+    def check_can_send(self, simulator: Runnable) -> None:
+        """Raise InputError if the simulator is known to be unable to reach the workers."""
+
     def submit(
-        self, work: Callable[[], T], timeout: float | None = None, uses: object = None
+        self, work: Callable[[], T], timeout: float | None = None, uses: Runnable | None = None
     ) -> "Future[T]":
         """Start `work`. `uses` is what it needs loaded before its time starts."""
         future: Future[T] = Future()
@@ -53,7 +58,7 @@ class ExecutorPool(Pool):
         return self._workers
 
     def submit(
-        self, work: Callable[[], T], timeout: float | None = None, uses: object = None
+        self, work: Callable[[], T], timeout: float | None = None, uses: Runnable | None = None
     ) -> "Future[T]":
         if self._isolates:
             work = Isolated(work, self._name, timeout, uses, self.keeps_workers)
@@ -85,6 +90,9 @@ class LocalPool(ExecutorPool):
     def __init__(self, workers: int) -> None:
         super().__init__(ThreadPoolExecutor(workers, "emulant"), workers, isolates=True)
 
+    def check_can_send(self, simulator: Runnable) -> None:
+        _check_pickles(simulator)
+
     def close(self) -> None:
         super().close()
         self._executor.shutdown()
@@ -111,6 +119,9 @@ class DaskPool(ExecutorPool):
             if self._follows_cluster:
                 self._workers = max(threads, 1)
         return self._workers
+
+    def check_can_send(self, simulator: Runnable) -> None:
+        _check_pickles(simulator)
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # the scheduler may be what has gone
@@ -145,6 +156,18 @@ def open_pool(workers: int | None, executor: Any, scheduler: str | None, *, isol
         raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
     size = workers or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
     return ExecutorPool(executor, size, isolates=isolates)
+
+
+def _check_pickles(simulator: Runnable) -> None:
+    from loky.backend.reduction import dumps
+
+    try:
+        dumps(simulator)
+    except (pickle.PicklingError, AttributeError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"The simulator cannot be sent to another process: {error}. Open files, locks and "
+            "connections inside the function, or pass a ThreadPoolExecutor as executor."
+        ) from error
 
 
 def _connect(address: str) -> Any:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from emulant.study.durations import format_duration
 from emulant.study.execution import watchdog
-from emulant.study.execution.functions import NamedFunction
+from emulant.study.execution.runnable import Runnable
 
 T = TypeVar("T")
 
@@ -30,20 +30,20 @@ class Worker:
     def __init__(self) -> None:
         self.is_ended = False
         self._pid: int | None = None
-        self._loaded: object = None
+        self._loaded: Runnable | None = None
         self._lock = threading.Lock()
         with _STARTING:
             self._pool, self._pipe = _start()
 
-    def call(self, work: Callable[[], T], timeout: float | None, uses: object = None) -> T:
+    def call(self, work: Callable[[], T], timeout: float | None, uses: Runnable | None = None) -> T:
         """The result of `work()`. Starting up and loading `uses` do not count against `timeout`."""
         from loky import BrokenProcessPool
 
         try:
             # Asked anew each time, as loky replaces a process that leaks memory.
             self._pid = self._pool.submit(os.getpid).result()
-            if timeout is not None and uses is not self._loaded:
-                self._pool.submit(_receive, uses).result()
+            if timeout is not None and uses is not None and uses is not self._loaded:
+                self._pool.submit(uses.load).result()
                 self._loaded = uses
             future = self._pool.submit(work)
             if wait([future], timeout).done:
@@ -92,12 +92,6 @@ def _settle_in(lifeline: Any) -> None:
         _watchdog = subprocess.Popen(command, stdin=lifeline.fileno(), stdout=subprocess.DEVNULL)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(line_buffering=True)  # a worker is ended without a last flush
-
-
-def _receive(uses: object) -> None:
-    """Unpickling `uses` has imported what it needs, unless it waits for its first use."""
-    if isinstance(uses, NamedFunction):
-        _ = uses.function
 
 
 def _cause_of_death(error: Exception) -> str:

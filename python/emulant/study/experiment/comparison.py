@@ -14,14 +14,14 @@ from typing import Any
 from emulant.data.arrays import Array
 from emulant.errors import EmulantError, EmulantWarning, InputError
 from emulant.report.records import Curve
+from emulant.study.documents import differences, plain_table
 from emulant.study.execution.pools import Pool, open_pool
+from emulant.study.execution.simulators import checked_simulator
 from emulant.study.execution.worker import WorkerLost
 from emulant.study.experiment.loading import Experiment
 from emulant.study.experiment.running import open_study
 from emulant.study.experiment.schema import Comparison
 from emulant.study.runs import derive_seed
-from emulant.study.session import checked_simulator
-from emulant.study.settings import differences, plain
 from emulant.study.storage.comparison import Scoreboard
 from emulant.study.storage.directory import COMPARISON, Directory
 
@@ -80,7 +80,7 @@ def open_comparison(experiment: Experiment, path: Path) -> Iterator[Scoreboard]:
     directory.lock()
     try:
         recorded = Scoreboard.read(path).strategies if is_resumed else {}
-        wanted = plain(experiment.compared)
+        wanted = plain_table(experiment.compared)
         for name in recorded.keys() & wanted.keys():
             if changes := list(differences(name, recorded[name], wanted[name])):
                 raise InputError(

@@ -17,7 +17,8 @@ from emulant.study.experiment.inputs import opened, space_of
 from emulant.study.experiment.mistakes import at_key, validated
 from emulant.study.experiment.schema import Choices, ExperimentFile
 from emulant.study.experiment.simulator import simulator_of
-from emulant.study.strategy import Strategy, as_horizon
+from emulant.study.horizon import as_horizon
+from emulant.study.strategy import Strategy
 from emulant.study.tables import runs_of
 
 _MOST_BYTES = 2**24
@@ -142,7 +143,7 @@ def _arguments(file: Choices, own: Choices, space: Space, prefix: str) -> dict[s
         as_horizon(search["horizon"])
     for key, value in model.items():
         with at_key(f"{prefix}model.{key}"):
-            Strategy.of({key: value}, "imspe", 0).rehearse(space)
+            Strategy.of({key: value}, "imspe", 0).check(space)
     with at_key(f"{prefix}model"):
-        Strategy.of(model, **search).rehearse(space)
+        Strategy.of(model, **search).check(space)
     return {"initial": initial.pop("sites"), **initial, **search, **model}

@@ -6,11 +6,12 @@ from typing import Any
 
 from emulant.data.arrays import Array
 from emulant.errors import InputError
-from emulant.study.driver import Progress, Stop
+from emulant.study.execution.simulators import checked_simulator
 from emulant.study.experiment.loading import Experiment
 from emulant.study.experiment.mistakes import at_key
+from emulant.study.limits import Stop
+from emulant.study.progress import Progress
 from emulant.study.runs import derive_seed
-from emulant.study.session import checked_simulator
 from emulant.study.storage.directory import COMPARISON, TEST_SET
 from emulant.study.study import Study
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from emulant.data.tables import TableOptions
+from emulant.report.goals import Accuracy
 from emulant.study.execution.pools import MOST_WORKERS
 
 Count = Annotated[int, Field(ge=1)]
@@ -84,7 +85,7 @@ class ModelParts(Section):
 
 
 class Search(Section):
-    criterion: Any = "imspe"
+    criterion: Any = Accuracy.default_criterion
     horizon: Any = "adapt"
 
 

@@ -8,6 +8,7 @@ from emulant.data.arrays import is_number
 from emulant.errors import InputError, unknown_name
 from emulant.study.execution.command import Command
 from emulant.study.execution.functions import NamedFunction, check_call
+from emulant.study.execution.simulators import PARAMETERS, NamedSimulator
 from emulant.study.experiment.mistakes import at_key, validated
 from emulant.study.experiment.schema import Program
 
@@ -27,8 +28,8 @@ def simulator_of(given: Any, here: Path) -> tuple[Any, dict[str, Any]]:
     with at_key("simulator.function"):
         options = {key: value for key, value in table.items() if key != "function"}
         function = NamedFunction(str(table["function"]), here, options)
-        check_call(function, function.reference, ("inputs", "rng"))
-    return function, table
+        check_call(function, function.reference, PARAMETERS)
+    return NamedSimulator(function), table
 
 
 def _as_table(given: Any) -> dict[str, Any]:

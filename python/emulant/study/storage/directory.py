@@ -6,14 +6,18 @@ import json
 import os
 import socket
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from emulant.data.files import sync_directory, write_atomically
+from emulant.data.migrations import Document
 from emulant.errors import InputError
+from emulant.study.documents import as_table
 from emulant.study.ledger import Ledger
 from emulant.study.storage.journal import Journal
+from emulant.study.storage.journal_format import parse_header, parse_record
+from emulant.study.storage.state import State
 
 JOURNAL = "journal.jsonl"
 CONFIG = "config.json"
@@ -29,26 +33,13 @@ SCORES = "scores.csv"
 
 DIED = "Its process ended without warning. Run it again to resume."
 
+# These are the errors that parsing or migrating a malformed document can raise.
+MALFORMED = (AttributeError, KeyError, OverflowError, RecursionError, TypeError, ValueError)
+
 _MOST_STATE_BYTES = 2**16
 _SECONDS_FOR_A_TURN = 120.0
 # Long enough to outlast a reader's glance at the lock.
 _patience = contextvars.ContextVar("patience", default=0.3)
-
-
-@dataclass
-class State:
-    """What the journal does not say. The directory is usable without it."""
-
-    records: int = 0
-    """The journal had at least this many records."""
-    writer: str = ""
-    """The process that is driving a simulator; empty once it has stopped."""
-    started: float = 0.0
-    runs_at_start: int = 0
-    budget: int = 0
-    time_limit: float = 0.0
-    stopped: str = ""
-    """Why it last stopped."""
 
 
 class Directory:
@@ -69,24 +60,24 @@ class Directory:
         return self._lock is not None and self._owner == os.getpid()
 
     def read(self) -> Ledger:
-        """Replay the journal."""
+        """Parse the journal, and apply its records to a new ledger."""
         if not self.holds_study:
             raise InputError(
                 f"{self.path} holds no study: it has no {JOURNAL}. Give the directory that "
                 "`emulant run` printed, or that Study was given."
             )
         known = self.read_state().records  # first, as a writer may be adding to both
-        records = self.journal.read()
-        header = next(records)
+        documents = self.journal.read()
+        header = next(documents)
         line = 1
         try:
-            ledger = Ledger(header)
-        except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+            ledger = Ledger(parse_header(self.journal.upgraded(header)))
+        except MALFORMED as error:
             raise self._malformed(line, error) from None
-        for line, record in enumerate(records, 2):
+        for line, document in enumerate(documents, 2):
             try:
-                ledger.apply(record)
-            except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+                ledger.apply(parse_record(self.journal.upgraded(document), ledger.settings))
+            except MALFORMED as error:
                 raise self._malformed(line, error) from None
         # One line may be torn or deleted as corrupt. More, and runs.csv may be the only copy left.
         if line < known - 1:
@@ -156,15 +147,12 @@ class Directory:
         return False
 
     def read_state(self) -> State:
-        """The state file; a blank state if it is absent or damaged."""
+        """Read the state file. Return a blank state if it is absent, damaged or too new."""
         try:
             with (self.path / STATE).open("rb") as file:
-                state = State(**json.loads(file.read(_MOST_STATE_BYTES)))
-        except (OSError, RecursionError, TypeError, ValueError):
+                return State.from_document(as_table(json.loads(file.read(_MOST_STATE_BYTES))))
+        except (OSError, *MALFORMED):
             return State()
-        blank = vars(State())
-        is_sound = all(type(value) is type(blank[key]) for key, value in vars(state).items())
-        return state if is_sound else State()
 
     def inherit_state(self) -> State:
         """The state as a new writer finds it: any writer that it still names has died."""
@@ -173,9 +161,9 @@ class Directory:
 
     def write_state(self, state: State) -> None:
         """Replace the state file."""
-        self.write_json(STATE, asdict(state))
+        self.write_json(STATE, state.to_document())
 
-    def write_json(self, name: str, content: object) -> None:
+    def write_json(self, name: str, content: Document) -> None:
         """Replace one of the directory's JSON files."""
         write_atomically(self.path / name, json.dumps(content, indent=2).encode() + b"\n")
 

@@ -7,13 +7,16 @@ import warnings
 from collections.abc import Callable
 
 from emulant.data.files import write_atomically
+from emulant.data.migrations import Document
 from emulant.errors import EmulantWarning, InputError
 from emulant.model import Model
 from emulant.study.ledger import Ledger
+from emulant.study.records import Record, SettingsChanged
 from emulant.study.settings import Settings
-from emulant.study.storage.directory import CONFIG, MODEL, RUNS, Directory, State
-from emulant.study.storage.journal import Record
-from emulant.study.storage.table import runs_csv
+from emulant.study.storage.directory import CONFIG, MODEL, RUNS, Directory
+from emulant.study.storage.journal_format import header_document, record_document
+from emulant.study.storage.runs_table import runs_csv
+from emulant.study.storage.state import State
 
 logger = logging.getLogger(__name__)
 
@@ -40,14 +43,13 @@ class Store:
     @classmethod
     def start(cls, settings: Settings, directory: Directory | None) -> "Store":
         """Begin a study with these settings, or resume the one in `directory`."""
-        header = {"settings": settings.to_record()}
         if directory is None:
-            return cls(Ledger(header), None)
+            return cls(Ledger(settings), None)
         directory.prepare()
         directory.lock()
         try:
             if not directory.holds_study:
-                directory.journal.create(header)
+                directory.journal.create(header_document(settings))
             store = cls(directory.read(), directory)
             store.state = directory.inherit_state()
             store._adopt(settings)
@@ -85,7 +87,7 @@ class Store:
             if journal.torn:
                 logger.warning("Dropping the last line of %s: a crash cut it short.", journal.path)
             try:
-                journal.append(record)
+                journal.append(record_document(record, self.ledger.settings))
             except OSError as error:
                 raise WriteError(
                     f"Cannot write {journal.path}: {error.strerror or error}. The runs recorded "
@@ -94,10 +96,10 @@ class Store:
         self.ledger.apply(record)
         self._is_mid_commit, self._has_news = False, True
 
-    def write_config(self, more: Record) -> None:
-        """Show the settings, with `more` of how the study is being run."""
+    def write_config(self, more: Document) -> None:
+        """Write the settings for people to read, with `more` on how the study is being run."""
         if self.directory is not None:
-            self.directory.write_json(CONFIG, self.ledger.settings.to_record() | more)
+            self.directory.write_json(CONFIG, self.ledger.settings.to_document() | more)
 
     def write_state(self) -> None:
         """Let readers see `state`."""
@@ -157,7 +159,7 @@ class Store:
         recorded = self.ledger.settings
         settings, changes = recorded.revised(wanted, bool(self.ledger.results))
         if changes:
-            self.commit({"event": "settings", "settings": settings.to_record()})
+            self.commit(SettingsChanged(settings))
             self.write_config({})
             message = f"The study goes on with changed settings: {'; '.join(changes)}."
             warnings.warn(message, EmulantWarning, stacklevel=4)

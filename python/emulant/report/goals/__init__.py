@@ -1,0 +1,7 @@
+"""What a study is for. No code outside this package branches on the kind of goal."""
+
+from emulant.report.goals.accuracy import Accuracy
+from emulant.report.goals.by_criterion import goal_of
+from emulant.report.goals.goal import Answer, Goal
+
+__all__ = ["Accuracy", "Answer", "Goal", "goal_of"]

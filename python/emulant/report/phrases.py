@@ -1,0 +1,26 @@
+"""Points and lists, written out for the sentences of a report."""
+
+from collections.abc import Mapping, Sequence
+
+from emulant.data.arrays import Array
+from emulant.data.tables.table import listed
+from emulant.plot.view import View
+from emulant.report.page import number
+
+
+def inputs_in_words(inputs: Mapping[str, float], most: int = 12) -> str:
+    """Write out the first `most` inputs of a run."""
+    return listed([f"{name} = {number(value, 4)}" for name, value in inputs.items()], most)
+
+
+def site_in_words(view: View, x: Array, most: int = 12) -> str:
+    """Write out a point by the `most` inputs that matter most."""
+    row, names = view.model.space.row(x), view.model.input_names
+    return inputs_in_words({names[i]: row[names[i]] for i in view.inputs(None, most)}, most)
+
+
+def joined(words: Sequence[str], most: int = 12) -> str:
+    """Join words as in "a, b and c". A list of more than `most` is cut short."""
+    if not 2 <= len(words) <= most:
+        return listed(words, most)
+    return f"{', '.join(words[:-1])} and {words[-1]}"

@@ -1,0 +1,81 @@
+"""When a study estimates its model's hyperparameters again.
+
+A cold fit estimates them from nothing. A warm refit starts from their present values. In between,
+new runs update the posterior while the hyperparameters are held. Which of the three happens depends
+only on the number of results. A resumed study therefore has the same model as an uninterrupted one,
+need only repeat the steps since its last cold fit, and fits nothing until a model is wanted.
+"""
+
+import bisect
+import math
+import warnings
+from typing import Any
+
+from emulant.data.space import Space
+from emulant.errors import EmulantWarning, InputError
+from emulant.model import Model, fit
+from emulant.study.ledger import Ledger
+
+ALWAYS_COLD_BELOW = 30
+# This must stay below the growth at which `Model.update` makes a cold fit of its own accord.
+COLD_GROWTH = 1.4
+WARM_GROWTH = 1.04
+
+
+def last_cold_fit(count: int, import_ends: list[int]) -> int:
+    """Return how many results the latest cold fit had, when the study has `count`."""
+    imports = bisect.bisect_right(import_ends, count)
+    cold = max(import_ends[imports - 1] if imports else 0, min(count, ALWAYS_COLD_BELOW))
+    while (following := math.ceil(cold * COLD_GROWTH)) <= count and following > cold:
+        cold = following
+    return cold
+
+
+class ScheduledModel:
+    """Follows the schedule, and continues from the last model that it built where it can."""
+
+    def __init__(self, space: Space, options: dict[str, Any], threads: int | None) -> None:
+        self._space, self._options, self._threads = space, options, threads
+        self._ledger: Ledger | None = None
+        self._cold = 0
+        self._refitted: Model | None = None
+        self._latest: Model | None = None
+
+    def at(self, ledger: Ledger, count: int) -> Model:
+        """Return the model of the first `count` results."""
+        if ledger is not self._ledger or (self._latest and self._latest.n_runs > count):
+            self._ledger, self._refitted, self._latest = ledger, None, None
+        if self._latest is None or self._latest.n_runs < count:
+            with warnings.catch_warnings():
+                # Each of hundreds of interim models would warn. The last has `diagnostics()`.
+                warnings.simplefilter("ignore", EmulantWarning)
+                try:
+                    self._latest = self._follow_schedule(ledger, count)
+                except InputError:
+                    # The earlier runs alone may be too few, or a new run may contradict them.
+                    self._latest, self._refitted = self._fit(ledger, count), None
+        return self._latest
+
+    def _follow_schedule(self, ledger: Ledger, count: int) -> Model:
+        cold = last_cold_fit(count, ledger.import_ends)
+        if self._refitted is None or self._latest is None or cold != self._cold:
+            self._refitted = self._latest = self._fit(ledger, cold)
+            self._cold = cold
+        while (warm := math.ceil(self._refitted.n_runs * WARM_GROWTH)) <= count:
+            runs = ledger.data(self._refitted.n_runs, warm)
+            self._refitted = self._latest = self._refitted.update(*runs, refit=True)
+        model = self._latest
+        for done in range(model.n_runs, count):
+            model = model.update(*ledger.data(done, done + 1), refit=False)
+        return model
+
+    def _fit(self, ledger: Ledger, count: int) -> Model:
+        return fit(
+            *ledger.data(0, count),
+            space=self._space,
+            seed=ledger.settings.seed,
+            input_names=self._space.names,
+            output_names=ledger.settings.responses,
+            threads=self._threads,
+            **self._options,
+        )

@@ -1,0 +1,132 @@
+"""The two steps of a sequential design: choosing a run, and recording its result."""
+
+import functools
+
+from emulant.data.arrays import whole_number
+from emulant.data.space import Space
+from emulant.errors import InputError
+from emulant.model import Model
+from emulant.report.goals import Goal, goal_of
+from emulant.study.ledger import Entry, Ledger
+from emulant.study.next_run import choose_initial_design, choose_run
+from emulant.study.records import RunFailed, RunFinished
+from emulant.study.refit_schedule import ScheduledModel
+from emulant.study.results import Result, shown
+from emulant.study.runs import Run
+from emulant.study.storage.store import Store
+from emulant.study.strategy import Strategy
+
+WITHOUT_FEASIBLE = (
+    "This study has a feasibility function, which its directory cannot hold. Give its experiment "
+    "file in place of the directory, or pass the function to Study.open as feasible."
+)
+
+
+class SequentialDesign:
+    """A study's stored runs, together with the space and the strategy that choose the next ones.
+
+    Each step adds a record to the store, which the caller must have claimed.
+    """
+
+    def __init__(
+        self, store: Store, space: Space, strategy: Strategy | None, threads: int | None
+    ) -> None:
+        self.store, self.space, self._threads = store, space, threads
+        if strategy is not None:
+            self.strategy = strategy
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.store.ledger
+
+    @property
+    def lacks_feasible(self) -> bool:
+        return self.ledger.settings.has_feasible and self.space.feasible is None
+
+    @functools.cached_property
+    def strategy(self) -> Strategy:
+        """It is rebuilt only on demand, so results can be told where a plugin is not installed."""
+        return Strategy.recorded(self.ledger.settings)
+
+    @functools.cached_property
+    def goal(self) -> Goal:
+        return goal_of(self.strategy.criterion, self.ledger.settings.responses)
+
+    @functools.cached_property
+    def _scheduled_model(self) -> ScheduledModel:
+        return ScheduledModel(self.space, self.strategy.model, self._threads)
+
+    def model(self, count: int | None = None) -> Model:
+        """Return the model of the first `count` results, or of them all."""
+        if not self.ledger.results:
+            raise InputError("The study has no results yet, so no model. Tell or make some runs.")
+        return self._scheduled_model.at(self.ledger, count or len(self.ledger.results))
+
+    def pending(self) -> list[Run]:
+        """Return the runs that were asked for and have not come back."""
+        return [self.run_of(entry) for entry in self.ledger.pending.values()]
+
+    def run_of(self, entry: Entry) -> Run:
+        """Return an entry of the ledger as users see it."""
+        return Run(entry.id, self.space.row(self.ledger.matrix([entry.site])[0]), entry.seed or 0)
+
+    def ask(self) -> Run:
+        """Choose one run, which is then pending."""
+        if self.lacks_feasible:
+            raise InputError(WITHOUT_FEASIBLE)
+        if self.ledger.plan is None:
+            self.store.commit(choose_initial_design(self.ledger, self.space))
+        record = choose_run(self.ledger, self.space, self.strategy, self.model, self._threads)
+        self.store.commit(record)
+        return self.run_of(self.ledger.entries[record.run])
+
+    def record_all(self, results: list[tuple[Run | int, Result]]) -> None:
+        """Record the results that a user tells. If any is refused, none is recorded."""
+        checked: dict[int, Result] = {}
+        for run, result in results:
+            number = self._number_of(run)
+            self._is_new(number, result)
+            if checked.setdefault(number, result) != result:
+                raise InputError(f"Run {number} is given two different results. Keep one.")
+        for number, result in checked.items():
+            self.record(number, result)
+
+    def record(self, run: int, result: Result, *, final: bool = True) -> None:
+        """Record the result of a run. After a failure that is not final, the run stays pending."""
+        if not self._is_new(run, result):
+            return
+        entry = self.ledger.entries[run]
+        seed = entry.seed or 0
+        if result.has_failed:
+            self.store.commit(RunFailed(run, seed, entry.site, result.cause, final))
+        else:
+            self.store.commit(RunFinished(run, seed, entry.site, result.values, result.seconds))
+
+    def _is_new(self, run: int, result: Result) -> bool:
+        """Return False if this result was told before, and raise InputError if another one was."""
+        entry = self.ledger.entries.get(run)
+        if entry is None:
+            waiting = ", ".join(map(str, list(self.ledger.pending)[:20])) or "none"
+            raise InputError(
+                f"Run {run} has not been asked for. Runs awaiting a result: {waiting}."
+            )
+        if not entry.values:
+            return not (result.has_failed and entry.has_failed)
+        if entry.values != result.values:
+            raise InputError(
+                f"Run {run} already has the result {shown(entry.values)}, and a result cannot be "
+                "changed. Check the run's number."
+            )
+        return False
+
+    def _number_of(self, run: Run | int) -> int:
+        if not isinstance(run, Run):
+            return whole_number(run, "A run's number", 1)
+        entry = self.ledger.entries.get(run.id)
+        # The seed identifies the run, since the caller's simulator may have altered its inputs.
+        if entry is not None and entry.seed != run.seed:
+            raise InputError(
+                f"This study's run {run.id} is {self.run_of(entry)}, not {run}. Tell a run to the "
+                "study that asked for it."
+            )
+        return run.id

@@ -1,0 +1,152 @@
+"""How each record is spelled in the journal, and the migrations from earlier formats.
+
+The functions here read and write the present format alone. To change the format, change them, and
+add a step to `FORMAT` that rewrites one line of the previous format. A step is given every line,
+the header included, and tells them apart by their "event".
+"""
+
+import math
+from typing import assert_never
+
+from emulant.data.migrations import Document, Format, Json
+from emulant.study.documents import as_count, as_flag, as_list, as_number, as_table, as_text
+from emulant.study.records import (
+    Halted,
+    InitialDesign,
+    Record,
+    RunAsked,
+    RunFailed,
+    RunFinished,
+    RunsImported,
+    SearchStep,
+    SettingsChanged,
+    Site,
+)
+from emulant.study.results import Values
+from emulant.study.settings import Settings
+
+FORMAT = Format("journal", steps=())
+
+
+def header_document(settings: Settings) -> Document:
+    """Return the first line of a new journal."""
+    return {"event": "study", "format": FORMAT.version, "settings": settings.to_document()}
+
+
+def parse_header(document: Document) -> Settings:
+    """Return the settings with which a study began."""
+    return Settings.from_document(as_table(document["settings"]))
+
+
+def record_document(record: Record, settings: Settings) -> Document:
+    """Return the line that stores a record of a study with these settings."""
+    match record:
+        case RunAsked():
+            return {"event": "ask", **_identity(record), **_how_chosen(record)}
+        case RunFinished():
+            y = _stored_values(record.values, settings)
+            return {"event": "result", **_identity(record), "y": y, "seconds": record.seconds}
+        case RunFailed():
+            details: Document = {"cause": record.cause, "final": record.is_final}
+            return {"event": "failure", **_identity(record), **details}
+        case RunsImported():
+            return {
+                "event": "import",
+                "source": record.source,
+                "run": record.first_run,
+                "x": record.sites,
+                "y": [_stored_values(values, settings) for values in record.values],
+            }
+        case InitialDesign():
+            return {"event": "design", "sites": record.sites}
+        case Halted():
+            return {"event": "halt", "runs": record.runs}
+        case SettingsChanged():
+            return {"event": "settings", "settings": record.settings.to_document()}
+        case _:
+            assert_never(record)
+
+
+def parse_record(document: Document, settings: Settings) -> Record:
+    """Return the record on a line. Raise KeyError, TypeError or ValueError if it is malformed."""
+    match document["event"]:
+        case "ask":
+            run, seed, site = _parse_identity(document, settings)
+            planned = as_count(document["planned"]) if "planned" in document else None
+            search = _parse_search(document) if "horizon" in document else None
+            return RunAsked(run, seed, site, as_text(document["origin"]), planned, search)
+        case "result":
+            run, seed, site = _parse_identity(document, settings)
+            values, seconds = _parse_values(document["y"], settings), document.get("seconds")
+            return RunFinished(
+                run, seed, site, values, None if seconds is None else as_number(seconds)
+            )
+        case "failure":
+            run, seed, site = _parse_identity(document, settings)
+            cause, is_final = as_text(document["cause"]), as_flag(document["final"])
+            return RunFailed(run, seed, site, cause, is_final)
+        case "import":
+            return RunsImported(
+                str(document["source"]),  # a caller may have named it by a number
+                as_count(document["run"]),
+                [_parse_site(x, settings) for x in as_list(document["x"])],
+                [_parse_values(y, settings) for y in as_list(document["y"])],
+            )
+        case "design":
+            return InitialDesign([_parse_site(x, settings) for x in as_list(document["sites"])])
+        case "halt":
+            return Halted([as_count(run) for run in as_list(document["runs"])])
+        case "settings":
+            return SettingsChanged(Settings.from_document(as_table(document["settings"])))
+        case other:
+            raise ValueError(f"unknown event {str(other)[:40]!r}")
+
+
+def _identity(record: RunAsked | RunFinished | RunFailed) -> Document:
+    return {"run": record.run, "seed": record.seed, "x": record.site}
+
+
+def _parse_identity(document: Document, settings: Settings) -> tuple[int, int, Site]:
+    run, seed = as_count(document["run"]), as_count(document["seed"])
+    return run, seed, _parse_site(document["x"], settings)
+
+
+def _how_chosen(record: RunAsked) -> Document:
+    document: Document = {"origin": record.origin}
+    if record.planned is not None:
+        document["planned"] = record.planned
+    if (search := record.search) is not None:
+        document["value"] = None if math.isnan(search.value) else search.value
+        document["horizon"] = search.horizon
+        document["replicate"] = search.is_replicate
+        if search.next_horizon is not None:
+            document["next_horizon"] = search.next_horizon
+    return document
+
+
+def _parse_search(document: Document) -> SearchStep:
+    value = document["value"]
+    return SearchStep(
+        math.nan if value is None else as_number(value),
+        as_count(document["horizon"], -1),
+        as_flag(document["replicate"]),
+        as_count(document["next_horizon"], -1) if "next_horizon" in document else None,
+    )
+
+
+def _parse_site(stored: Json, settings: Settings) -> Site:
+    coordinates = as_list(stored)
+    if len(coordinates) != len(settings.inputs):
+        raise ValueError("a site has the wrong number of inputs")
+    return tuple(map(as_number, coordinates))
+
+
+def _stored_values(values: Values, settings: Settings) -> Json:
+    """The format has room for one value a run, and keeps its name in the settings."""
+    if tuple(values) != settings.responses or len(values) != 1:
+        raise ValueError(f"format {FORMAT.version} cannot store the values {', '.join(values)}")
+    return values[settings.responses[0]]
+
+
+def _parse_values(stored: Json, settings: Settings) -> Values:
+    return {settings.responses[0]: as_number(stored)}

@@ -119,14 +119,7 @@ def test_a_study_s_page_is_self_contained_and_its_words_stay_text(page):
 @pytest.mark.parametrize(
     ("X", "y", "words", "warning"),
     [
-        pytest.param(
-            [[1, 2]],
-            [3],
-            "too few sites",
-            "With only 1 site",
-            # When no input varies, the plot of slices still predicts along the first.
-            marks=pytest.mark.filterwarnings("ignore:Every run had x1 = 1:emulant.EmulantWarning"),
-        ),
+        ([[1, 2]], [3], "too few sites", "With only 1 site"),
         ([[0, 1], [1, 1], [2, 1], [3, 1], [4, 1]], [7] * 5, "same at every site", "same output"),
         (range(8), [[x, 5, x**2] for x in range(8)], "median output", None),
     ],

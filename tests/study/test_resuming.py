@@ -6,7 +6,7 @@ from study_support import SQUARE, noisy_bowl, rows
 
 import emulant
 from emulant import EmulantWarning, InputError, Space, Study, Target
-from emulant.study import refit_schedule
+from emulant.study import scheduled_model
 from emulant.study.storage.directory import Directory
 from emulant.study.storage.state import State
 
@@ -31,9 +31,9 @@ def test_a_resumed_study_equals_an_uninterrupted_one(tmp_path, choices):
 
 
 def test_fits_are_cold_while_small_then_each_time_the_runs_grow_by_two_fifths():
-    colds = sorted({refit_schedule.last_cold_fit(count, []) for count in range(1, 130)})
+    colds = sorted({scheduled_model.last_cold_fit(count, []) for count in range(1, 130)})
     assert colds == [*range(1, 31), 42, 59, 83, 117]
-    assert [refit_schedule.last_cold_fit(count, [100]) for count in (99, 139, 140)] == [
+    assert [scheduled_model.last_cold_fit(count, [100]) for count in (99, 139, 140)] == [
         83,
         100,
         140,
@@ -42,7 +42,7 @@ def test_fits_are_cold_while_small_then_each_time_the_runs_grow_by_two_fifths():
 
 def test_opening_and_reading_a_study_fits_nothing(tmp_path, monkeypatch):
     Study(SQUARE, directory=tmp_path).run(noisy_bowl, budget=12)
-    monkeypatch.setattr(refit_schedule, "fit", None)
+    monkeypatch.setattr(scheduled_model, "fit", None)
     with Study(SQUARE, directory=tmp_path) as study:
         assert len(study.y) == len(Study.open(tmp_path).y) == 12
 
@@ -51,7 +51,7 @@ def test_a_failing_fit_loses_no_run(tmp_path, monkeypatch):
     def broken(*arguments, **options):
         raise ArithmeticError("no fit today")
 
-    monkeypatch.setattr(refit_schedule, "fit", broken)
+    monkeypatch.setattr(scheduled_model, "fit", broken)
     with pytest.raises(ArithmeticError), pytest.warns(EmulantWarning, match="not up to date"):
         Study(SQUARE, directory=tmp_path).run(noisy_bowl, budget=12)
     assert len(Study.open(tmp_path).y) == len(rows(tmp_path / "runs.csv")) == 10

@@ -4,6 +4,7 @@ from emulant.model.acquisition import Path, Scorer
 from emulant.model.adapters import Adapter
 from emulant.model.model import Model, believing, load, predictor_of
 from emulant.model.predictor import Predictor
+from emulant.model.refit_policy import last_cold_fit, next_warm_refit
 from emulant.model.regression import fit
 from emulant.model.rehearsal import ample_sites, check_options
 from emulant.model.resources import require_memory
@@ -34,7 +35,9 @@ __all__ = [
     "check_options",
     "fit",
     "half_width",
+    "last_cold_fit",
     "load",
+    "next_warm_refit",
     "predictor_of",
     "require_memory",
 ]

@@ -1,4 +1,4 @@
-"""Taking more runs into a fitted process, and the policy for when to fit it again."""
+"""Taking more runs into a fitted process."""
 
 import dataclasses
 
@@ -11,11 +11,11 @@ from emulant.model.estimation import fit_cold
 from emulant.model.hyperparameters import estimate
 from emulant.model.observations import kept_rows, with_variances
 from emulant.model.problem import Problem
+from emulant.model.refit_policy import is_stale
 from emulant.model.state import State
 from emulant.noise import differing_sites
 
-_COLD_GROWTH = 1.5  # a refit starts from nothing once the runs have grown by this factor
-_STRAY = 0.25  # or once a site lies this many widths outside a box that the data set
+_STRAY = 0.25  # a refit is cold once a site lies this many widths outside the box of the runs
 
 
 def updated(state: State, more: Runs, refit: bool) -> State:
@@ -66,7 +66,7 @@ def _needs_cold(state: State, runs: Runs, refit: bool) -> bool:
     strays = state.labels.space is None and np.any(
         abs(state.coding.code(runs.sites) - 0.5) > 0.5 + _STRAY
     )
-    return bool(strays or state.allowance or runs.counts.sum() >= _COLD_GROWTH * state.cold_runs)
+    return bool(strays or state.allowance or is_stale(runs.counts.sum(), state.cold_runs))
 
 
 def believing(state: State, X: Array) -> State:

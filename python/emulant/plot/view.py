@@ -129,7 +129,8 @@ class View:
         """Rows at the held point, but for these inputs."""
         X = np.tile(self.point, (next(iter(values.values())).size, 1))
         for which, column in values.items():
-            X[:, which] = column.ravel()
+            if self.high[which] > self.low[which]:  # else the model has seen no other value
+                X[:, which] = column.ravel()
         return X
 
     def box(self) -> Space:

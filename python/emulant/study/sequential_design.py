@@ -10,9 +10,9 @@ from emulant.report.goals import Goal, goal_of
 from emulant.study.ledger import Entry, Ledger
 from emulant.study.next_run import choose_initial_design, choose_run
 from emulant.study.records import RunFailed, RunFinished
-from emulant.study.refit_schedule import ScheduledModel
 from emulant.study.results import Result, shown
 from emulant.study.runs import Run
+from emulant.study.scheduled_model import ScheduledModel
 from emulant.study.storage.store import Store
 from emulant.study.strategy import Strategy
 

@@ -11,7 +11,7 @@ import pytest
 from study_support import SQUARE, is_alive, noisy_bowl, pids_in, wait_until
 
 from emulant import EmulantError, InputError, Study
-from emulant.study import refit_schedule
+from emulant.study import scheduled_model
 from emulant.study.execution import worker
 from emulant.study.storage.journal import Journal
 
@@ -129,7 +129,7 @@ def test_runs_in_flight_are_recorded_when_the_fit_fails(monkeypatch):
     def lingering(inputs, rng):
         return has_failed.wait(60) if next(calls) == 0 else rng.normal()
 
-    monkeypatch.setattr(refit_schedule, "fit", broken)
+    monkeypatch.setattr(scheduled_model, "fit", broken)
     study = Study(SQUARE, initial=4)
     with ThreadPoolExecutor(2) as pool, pytest.raises(ArithmeticError):
         study.run(lingering, budget=9, executor=pool)

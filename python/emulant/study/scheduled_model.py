@@ -1,34 +1,17 @@
-"""When a study estimates its model's hyperparameters again.
+"""The model of a study, which follows the refit policy of `emulant.model`.
 
-A cold fit estimates them from nothing. A warm refit starts from their present values. In between,
-new runs update the posterior while the hyperparameters are held. Which of the three happens depends
-only on the number of results. A resumed study therefore has the same model as an uninterrupted one,
-need only repeat the steps since its last cold fit, and fits nothing until a model is wanted.
+That policy depends only on the number of results. A resumed study therefore has the same model as
+an uninterrupted one, need only repeat the steps since its last cold fit, and fits nothing until a
+model is wanted.
 """
 
-import bisect
-import math
 import warnings
 from typing import Any
 
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, InputError
-from emulant.model import Model, fit
+from emulant.model import Model, fit, last_cold_fit, next_warm_refit
 from emulant.study.ledger import Ledger
-
-ALWAYS_COLD_BELOW = 30
-# This must stay below the growth at which `Model.update` makes a cold fit of its own accord.
-COLD_GROWTH = 1.4
-WARM_GROWTH = 1.04
-
-
-def last_cold_fit(count: int, import_ends: list[int]) -> int:
-    """Return how many results the latest cold fit had, when the study has `count`."""
-    imports = bisect.bisect_right(import_ends, count)
-    cold = max(import_ends[imports - 1] if imports else 0, min(count, ALWAYS_COLD_BELOW))
-    while (following := math.ceil(cold * COLD_GROWTH)) <= count and following > cold:
-        cold = following
-    return cold
 
 
 class ScheduledModel:
@@ -61,7 +44,7 @@ class ScheduledModel:
         if self._refitted is None or self._latest is None or cold != self._cold:
             self._refitted = self._latest = self._fit(ledger, cold)
             self._cold = cold
-        while (warm := math.ceil(self._refitted.n_runs * WARM_GROWTH)) <= count:
+        while (warm := next_warm_refit(self._refitted.n_runs)) <= count:
             runs = ledger.data(self._refitted.n_runs, warm)
             self._refitted = self._latest = self._refitted.update(*runs, refit=True)
         model = self._latest

@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use emulant_core::design::Feasible;
 use emulant_core::design::criteria::Score;
+use emulant_core::emulator::NoiseFunction;
 use emulant_core::kernel::{Kernel, Scales, Visitor, numerical_derivatives};
-use emulant_core::noise::NoiseFunction;
 use emulant_core::optimize::{Minimum, Optimizer, Problem, Stop};
 use emulant_core::prior::Density;
-use emulant_core::process::Trend;
+use emulant_core::trend::Trend;
 use emulant_core::{Matrix, Result};
 use pyo3::prelude::*;
 

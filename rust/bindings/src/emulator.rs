@@ -59,7 +59,7 @@ impl Emulator {
             "nugget": emulator.process.system.nugget.value,
             "dof": emulator.predictive_dof(),
             "is_deterministic": emulator.is_deterministic(),
-            "is_constant": matches!(emulator.noise, emulant_core::noise::Surface::Constant(_)),
+            "is_constant": matches!(emulator.noise, emulator::Surface::Constant(_)),
         });
         facts.to_string()
     }
@@ -77,8 +77,8 @@ impl Emulator {
 
     /// β, q × k.
     fn trend<'py>(&self, py: Python<'py>) -> TableOut<'py> {
-        let process = &self.0.process;
-        table(py, &process.coefficients.pick_rows(process.data.size()..process.coefficients.rows()))
+        let (coefficients, n) = (self.0.process.coefficients(), self.0.process.data.size());
+        table(py, &coefficients.pick_rows(n..coefficients.rows()))
     }
 
     /// The log likelihood, and the number of values that it is a density of.

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use emulant_core::context::Context;
-use emulant_core::emulator::Saved;
+use emulant_core::emulator::{NoiseFunction, Saved};
 use emulant_core::fit::{Fitter, Objective as Posterior};
 use emulant_core::kernel::{Covariance, Scales};
-use emulant_core::noise::{NoiseFunction, NoiseModel};
+use emulant_core::noise::NoiseModel;
+use emulant_core::solver::{Dense, Solver};
 use pyo3::prelude::*;
 
 use crate::adapters::Adapter;
@@ -37,6 +38,7 @@ impl Request<'_> {
             trend: self.trend.trend()?,
             prior: self.prior.prior()?,
             optimizer: self.optimizer.optimizer()?,
+            solver: Arc::new(Dense),
             options: parse(&self.options)?,
             context: Arc::new(Context::default()),
         };
@@ -81,8 +83,9 @@ pub fn restore(
     let (saved, data): (Saved, _) = (parse(state)?, Arc::new(arrays::data(&data)?));
     let (kernel, trend) = (kernel.kernel()?, trend.trend()?);
     let noise = noise.map(|noise| Arc::new(Adapter(noise)) as Arc<dyn NoiseFunction>);
+    let solver: Arc<dyn Solver> = Arc::new(Dense);
     jobs::run(py, threads, move |context| {
-        saved.restore(data, kernel, trend, noise, context).map(Emulator::from)
+        saved.restore(data, kernel, trend, noise, &solver, context).map(Emulator::from)
     })
 }
 

@@ -7,6 +7,7 @@ mod emulator;
 mod errors;
 mod fitting;
 mod jobs;
+mod minimize;
 mod objective;
 mod parts;
 
@@ -41,7 +42,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(fitting::posterior, module)?)?;
     module.add_function(wrap_pyfunction!(fitting::restore, module)?)?;
     module.add_function(wrap_pyfunction!(fitting::correlation, module)?)?;
-    module.add_function(wrap_pyfunction!(objective::minimize, module)?)?;
+    module.add_function(wrap_pyfunction!(minimize::minimize, module)?)?;
     module.add_function(wrap_pyfunction!(sir, module)?)?;
     module.add_function(wrap_pyfunction!(ato, module)?)?;
     module.add_function(wrap_pyfunction!(simd, module)?)

@@ -1,15 +1,13 @@
-//! Optimisation problems across the boundary: ours for a Python optimizer, and Python's for ours.
+//! The objective of a fit, as an optimizer written in Python sees it.
 
 use std::sync::Arc;
 
-use emulant_core::Result;
-use emulant_core::optimize::{Coordinate, Detail, Evaluation, Problem, Settings};
+use emulant_core::optimize::{Coordinate, Detail, Evaluation, Problem};
 use pyo3::prelude::*;
 
 use crate::arrays::{Vector, VectorOut, vector};
 use crate::errors::InputError;
-use crate::jobs::{self, Threads, attached};
-use crate::parts::Part;
+use crate::jobs::{self, Threads};
 
 /// A negative log posterior; infinite where it is not defined.
 #[pyclass(frozen, module = "emulant._core")]
@@ -76,54 +74,4 @@ impl Objective {
     fn upper<'py>(&self, py: Python<'py>) -> VectorOut<'py> {
         self.each(py, |coordinate| coordinate.bounds.1)
     }
-}
-
-struct Function {
-    call: Py<PyAny>,
-    coordinates: Vec<Coordinate>,
-}
-
-impl Problem for Function {
-    fn coordinates(&self) -> &[Coordinate] {
-        &self.coordinates
-    }
-
-    fn evaluate(&self, point: &[f64], _: Detail) -> Result<Evaluation> {
-        attached(|py| {
-            let (value, gradient): (f64, Vector) =
-                self.call.bind(py).call1((vector(py, point),))?.extract()?;
-            Ok(Evaluation { value, gradient: gradient.as_array().to_vec(), curvature: None })
-        })
-    }
-
-    fn is_small(&self) -> bool {
-        false
-    }
-
-    fn settings(&self) -> Settings {
-        Settings::default()
-    }
-}
-
-/// A built-in optimizer on a function that gives its value and gradient: the point, the value, and
-/// why it stopped, as JSON.
-#[pyfunction]
-pub fn minimize(
-    py: Python,
-    optimizer: Part,
-    call: Py<PyAny>,
-    start: Vec<f64>,
-    bounds: Vec<(f64, f64)>,
-    seed: u64,
-) -> PyResult<(Vec<f64>, f64, String)> {
-    let each = start.into_iter().zip(bounds).map(|(start, bounds)| Coordinate {
-        start,
-        bounds,
-        likely: bounds,
-        is_log_lengthscale: false,
-    });
-    let (optimizer, problem) =
-        (optimizer.optimizer()?, Arc::new(Function { call, coordinates: each.collect() }));
-    let minimum = jobs::run(py, 0, move |_| optimizer.minimize(problem, seed))?;
-    Ok((minimum.point, minimum.value, serde_json::json!(minimum.stop).to_string()))
 }

@@ -8,7 +8,7 @@ use emulant_core::kernel::{Kernel, Native};
 use emulant_core::noise::{self, NoiseModel};
 use emulant_core::optimize::{Clustering, Multistart, Optimizer};
 use emulant_core::prior::{self, Prior};
-use emulant_core::process::{Monomials, Trend};
+use emulant_core::trend::{Monomials, Trend};
 use pyo3::prelude::*;
 use serde::Deserialize;
 

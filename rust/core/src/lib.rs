@@ -15,6 +15,9 @@
 //! | A | (n + q)² | the inverse of [[K, H], [Hᵀ, 0]]; the latent variance is ν (1 − φᵀAφ) |
 //!
 //! Points are the rows of a [`Matrix`].
+//!
+//! The modules of a fit build on each other in this order: `kernel` and `trend`, `solver`,
+//! `process`, `prior`, `fit`, `emulator`, and last `noise` and `design`.
 
 // Index loops mirror the formulas, where several arrays share one index.
 #![allow(clippy::needless_range_loop)]
@@ -32,8 +35,12 @@ pub mod prior;
 pub mod process;
 pub mod simd;
 pub mod simulate;
+pub mod solver;
+pub mod trend;
 
 mod differences;
+#[cfg(test)]
+mod samples;
 mod sampling;
 mod special;
 

@@ -12,6 +12,6 @@ mod matrix;
 mod panel;
 mod triangle;
 
-pub use algebra::*;
+pub use algebra::{add_product, add_scaled, dot, eigen, product};
 pub use matrix::{Matrix, View, ViewMut};
 pub use triangle::Triangle;

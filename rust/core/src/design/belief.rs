@@ -6,7 +6,7 @@ use serde::Deserialize;
 use super::domain::nearest;
 use crate::context::Context;
 use crate::emulator::Emulator;
-use crate::process::System;
+use crate::solver::System;
 use crate::{Matrix, Result};
 
 /// From coded outputs to the user's, in which criteria work.
@@ -106,7 +106,7 @@ impl<'a> Belief<'a> {
                 is_eligible: eligible[i],
             }
         });
-        let (sites, coefficients) = (sites.collect(), process.coefficients.col(0).to_vec());
+        let (sites, coefficients) = (sites.collect(), process.coefficients().col(0).to_vec());
         Self { emulator, context, units, system, sites, planned: Vec::new(), coefficients }
     }
 
@@ -152,7 +152,7 @@ impl<'a> Belief<'a> {
 
     pub fn probe(&self, points: Matrix, with_gradient: bool) -> Result<Probe> {
         self.context.check()?;
-        let features = self.system.parts.features(&points)?;
+        let features = self.system.features(&points)?;
         let means = self.means(&features);
         let (weights, variances) = self.system.weights(features);
         let (ratios, log_ratio_gradient) = self.emulator.noise.evaluate(&points, with_gradient)?;
@@ -178,7 +178,7 @@ impl<'a> Belief<'a> {
             emulant_dense::add_scaled(weights.col_mut(j), by.mean, &self.coefficients);
             emulant_dense::add_scaled(weights.col_mut(j), -2.0 * by.variance, probe.weights.col(j));
         }
-        let mut gradient = self.system.parts.feature_gradient(&probe.points, &weights)?;
+        let mut gradient = self.system.feature_gradient(&probe.points, &weights)?;
         if let Some(of_log) = &probe.log_ratio_gradient {
             for (j, by) in partials.iter().enumerate() {
                 (0..self.inputs())
@@ -190,7 +190,7 @@ impl<'a> Belief<'a> {
 
     pub fn step(&self, run: Run) -> Result<Step> {
         let points = Matrix::from_rows(&[self.point_of(&run)], self.inputs());
-        let features = self.system.parts.features(&points)?;
+        let features = self.system.features(&points)?;
         let means = self.means(&features);
         let (weights, variances) = self.system.weights(features);
         let ratios = match run {
@@ -214,7 +214,7 @@ impl<'a> Belief<'a> {
         Ok(Step { run, probe, shifts })
     }
 
-    /// The belief after a step, in O(n²).
+    /// The belief after a step. The solver updates its factor where it can.
     pub fn after(&self, step: &Step) -> Result<Self> {
         let (mut sites, mut coefficients, probe) =
             (self.sites.clone(), self.coefficients.clone(), &step.probe);

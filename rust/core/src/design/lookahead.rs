@@ -14,8 +14,8 @@ use super::criteria::{Criterion, Imspe, Scorer};
 use super::domain::SAME_SITE;
 use super::search::{Effort, Scored, Search};
 use super::{Belief, Domain};
-use crate::process::{Assembly, Nugget};
 use crate::sampling::{Generator, generator, rising_order};
+use crate::solver::{Assembly, Nugget, System};
 use crate::{Error, Matrix, Result, threads};
 
 /// Later searches of a lookahead start from so many of the first one's best points.
@@ -165,10 +165,10 @@ impl<'a> Planner<'a> {
     fn noiseless_allocation(&self) -> Result<Vec<f64>> {
         let (belief, n) = (&self.state.belief, self.state.belief.sites.len());
         let parts = Assembly { noise: vec![0.0; n], ..belief.system.parts.clone() };
-        let system = parts.factor_with(Nugget::of(RIDGE * n as f64), belief.context)?;
+        let ridge = Nugget::of(RIDGE * n as f64);
+        let system = System::with_nugget(&belief.system.solver, parts, ridge, belief.context)?;
         let (points, masses) = self.domain.quadrature(n.max(144));
-        let (weights, mut influences) =
-            (system.weights(system.parts.features(&points)?).0, vec![0.0; n]);
+        let (weights, mut influences) = (system.weights(system.features(&points)?).0, vec![0.0; n]);
         for (j, mass) in masses.iter().enumerate() {
             influences.iter_mut().zip(weights.col(j)).for_each(|(sum, w)| *sum += mass * w * w);
         }

@@ -7,6 +7,8 @@ mod integrals;
 mod lookahead;
 mod search;
 mod subspace;
+#[cfg(test)]
+mod tests;
 
 pub use belief::{Belief, Probe, Units};
 pub use domain::{Domain, Feasible};

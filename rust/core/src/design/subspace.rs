@@ -9,6 +9,7 @@ use crate::context::Context;
 use crate::emulator::Emulator;
 use crate::kernel::Family;
 use crate::process::Process;
+use crate::solver::Capability;
 use crate::{Matrix, Result, differences, threads};
 
 const POINTS: usize = 2048;
@@ -41,7 +42,7 @@ pub fn gradient_products(
 }
 
 /// Entry (i, j) is Σ_ab (α αᵀ − ν A)_ab · average of ∂_i k_a ∂_j k_b, plus the prior's share.
-/// None where there is no closed form, or where rounding would swamp it.
+/// It is None if there is no closed form, the solver does not offer A, or rounding would swamp it.
 fn closed_form(
     process: &Process,
     domain: &Domain,
@@ -60,13 +61,14 @@ fn closed_form(
         (0..d).map(|l| closed_axis(placed, l, domain.bounds[l], side)).collect::<Option<Vec<_>>>()
     };
     let applies = domain.reference.is_none()
+        && process.system.solver.offers(Capability::Inverse)
         && process.system.parts.trend.monomials().is_some_and(|trend| trend.is_flat());
     let (Some(values), Some(slopes), true) = (axes(Side::Value), axes(Side::Slope), applies) else {
         return Ok(None);
     };
 
-    let (inverse, mut matrix, mut size) =
-        (process.system.factor.inverse(), Matrix::zeros(d, d), 0.0);
+    let inverse = process.system.inverse("The closed form of the active subspace")?;
+    let (mut matrix, mut size) = (Matrix::zeros(d, d), 0.0);
     for columns in threads::blocks(n, 16) {
         context.check()?;
         let tables = (0..d).map(|l| {

@@ -2,15 +2,16 @@
 
 mod predict;
 mod saved;
+mod surface;
 mod update;
 
 pub use predict::{Gradients, LeaveOneOut, Prediction};
 pub use saved::Saved;
 use serde::{Deserialize, Serialize};
+pub use surface::{NoiseFunction, Smooth, Surface};
 
-use crate::fit::{Estimate, Fitter, Parameters};
+use crate::fit::{Fitted, Fitter, Parameters};
 use crate::kernel::Family;
-use crate::noise::Surface;
 use crate::optimize::Stop;
 use crate::process::{Likelihood, Process, Scaling};
 
@@ -60,15 +61,15 @@ fn steepness(process: &Process) -> i32 {
 }
 
 impl Emulator {
-    pub fn new(fitter: &Fitter, estimate: Estimate, noise: Surface) -> Self {
-        let Estimate {
+    pub fn new(fitter: &Fitter, fitted: Fitted, noise: Surface) -> Self {
+        let Fitted {
             parameters, process, likelihood, log_prior, evidence, on_bounds, stop, ..
-        } = estimate;
+        } = fitted;
         let options = &fitter.options;
         let is_integrated =
             options.restricted && parameters.signal.is_none() && parameters.dof.is_none();
-        let spare_sites = process.data.size() as f64 - process.system.factor.trend_columns() as f64;
-        let estimated = if options.widen { estimate.effective_parameters } else { 0.0 };
+        let spare_sites = process.data.size() as f64 - process.system.trend_columns() as f64;
+        let estimated = if options.widen { fitted.effective_parameters } else { 0.0 };
         let record = Record {
             signals: likelihood.signals,
             restricted: options.restricted,

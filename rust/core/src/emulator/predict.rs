@@ -4,6 +4,7 @@ use emulant_dense::add_scaled;
 
 use super::Emulator;
 use crate::context::Context;
+use crate::solver::Moments;
 use crate::{Matrix, Result, threads};
 
 /// Points are taken this many at a time, so that memory does not grow as points × n.
@@ -59,20 +60,18 @@ impl Emulator {
         Ok(all)
     }
 
-    /// m × k, at O(n) a point.
+    /// The means alone, m × k, which cost much less than variances.
     pub fn predict_means(&self, points: &Matrix, context: &Context) -> Result<Matrix> {
         self.in_blocks(points, self.process.data.outputs(), context, |block| {
-            Ok(vec![self.process.means(&self.process.system.parts.features(block)?)])
+            Ok(vec![self.process.means(block)?])
         })
     }
 
     pub fn predict(&self, points: &Matrix, context: &Context) -> Result<Prediction> {
-        let (system, k) = (&self.process.system, self.process.data.outputs());
+        let k = self.process.data.outputs();
         let all = self.in_blocks(points, k + 2, context, |block| {
-            let mut features = system.parts.features(block)?;
-            let means = self.process.means(&features);
-            let latent = Matrix::column(&system.variances(&mut features));
-            Ok(vec![means, latent, Matrix::column(&self.noise.ratios(block)?)])
+            let Moments { means, variances } = self.process.moments(block)?;
+            Ok(vec![means, Matrix::column(&variances), Matrix::column(&self.noise.ratios(block)?)])
         })?;
         let latent = all.col(k).iter().map(|variance| variance * self.record.widening).collect();
         Ok(Prediction {
@@ -87,12 +86,10 @@ impl Emulator {
         let all = self.in_blocks(points, (k + 2) * d, context, |block| {
             let mut parts =
                 (0..k).map(|j| self.process.mean_gradient(block, j)).collect::<Result<Vec<_>>>()?;
-            let explained = system
-                .parts
-                .feature_gradient(block, &system.weights(system.parts.features(block)?).0)?;
+            let of_variance = system.variance_gradient(block)?;
             let (ratios, of_log) = self.noise.evaluate(block, true)?;
             parts.push(Matrix::from_fn(block.rows(), d, |j, l| {
-                -2.0 * self.record.widening * explained[(j, l)]
+                self.record.widening * of_variance[(j, l)]
             }));
             parts.push(Matrix::from_fn(block.rows(), d, |j, l| {
                 of_log.as_ref().map_or(0.0, |slope| ratios[j] * slope[(j, l)])
@@ -122,7 +119,7 @@ impl Emulator {
     pub fn leave_one_out(&self) -> LeaveOneOut {
         let (system, data) = (&self.process.system, &self.process.data);
         let (precision, alpha) =
-            (system.factor.precision_diagonal(), system.factor.regress(&data.means).0);
+            (system.factor.precision_diagonal(), system.factor.regress(&data.means).0.coefficients);
         let noise: Vec<f64> = (0..data.size()).map(|i| system.excess(i)).collect();
         let latent = precision
             .iter()

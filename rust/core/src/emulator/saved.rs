@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Emulator, Record};
+use super::{Emulator, NoiseFunction, Record, Smooth, Surface};
 use crate::context::Context;
 use crate::data::Data;
 use crate::kernel::{Covariance, Family, Kernel, Native, Scales};
-use crate::noise::{NoiseFunction, Smooth, Surface};
-use crate::process::{Assembly, Monomials, Nugget, Process, Trend};
+use crate::process::Process;
+use crate::solver::{Assembly, Nugget, Solver, System};
+use crate::trend::{Monomials, Trend};
 use crate::{Error, Matrix, Result};
 
 #[derive(Serialize, Deserialize)]
@@ -67,6 +68,7 @@ impl SavedProcess {
         data: Arc<Data>,
         kernel: Arc<dyn Kernel>,
         trend: Arc<dyn Trend>,
+        solver: &Arc<dyn Solver>,
         context: &Context,
     ) -> Result<Process> {
         let (Self { scales, warp, ratios, nugget }, d) = (self, data.inputs());
@@ -89,16 +91,19 @@ impl SavedProcess {
         )?;
         let assembly =
             Assembly::of(&data, &Covariance { kernel, scales, warp }, trend, ratios.as_deref())?;
-        let process =
-            Process::new(data, ratios, assembly.factor_with(Nugget::of(nugget), context)?);
-        require(process.coefficients.is_finite() && are_positive(&process.squares), "parameters")?;
+        let system = System::with_nugget(solver, assembly, Nugget::of(nugget), context)?;
+        let process = Process::new(data, ratios, system);
+        require(
+            process.coefficients().is_finite() && are_positive(&process.squares),
+            "parameters",
+        )?;
         Ok(process)
     }
 }
 
 impl SavedSmooth {
-    fn restore(self, first: &Covariance, context: &Context) -> Result<Smooth> {
-        let (d, n) = (first.scales.lengthscales.len(), self.values.len());
+    fn restore(self, first: &Process, context: &Context) -> Result<Smooth> {
+        let (d, n) = (first.data.inputs(), self.values.len());
         require(
             self.sites.iter().all(|site| site.len() == d)
                 && self.spread >= 0.0
@@ -111,12 +116,14 @@ impl SavedSmooth {
             Matrix::column(&self.values),
             Matrix::zeros(n, 1),
         )?;
-        let kernel =
-            self.kernel.map_or(first.kernel.clone(), |family| Arc::new(Native::new(family)));
+        let kernel = self
+            .kernel
+            .map_or(first.covariance().kernel.clone(), |family| Arc::new(Native::new(family)));
         let process = self.process.restore(
             Arc::new(data),
             kernel,
             Arc::new(Monomials::constant()),
+            &first.system.solver,
             context,
         )?;
         Ok(Smooth {
@@ -155,13 +162,14 @@ impl Saved {
         }
     }
 
-    /// Factors anew. Errors finish the sentence "The file is damaged: ...".
+    /// Factors the covariance again. Errors finish the sentence "The file is damaged: ...".
     pub fn restore(
         self,
         data: Arc<Data>,
         kernel: Arc<dyn Kernel>,
         trend: Arc<dyn Trend>,
         function: Option<Arc<dyn NoiseFunction>>,
+        solver: &Arc<dyn Solver>,
         context: &Context,
     ) -> Result<Emulator> {
         let record = self.record;
@@ -174,16 +182,14 @@ impl Saved {
         let are_factors = are_positive(&[record.widening, record.overdispersion]);
         require(has_variance && are_factors && record.refinements <= 1000, "fitted constants")?;
         let process =
-            self.process.restore(data, kernel, trend, context)?.refined(record.refinements);
+            self.process.restore(data, kernel, trend, solver, context)?.refined(record.refinements);
         require(
             record.on_bounds.iter().all(|(slot, _)| *slot < process.covariance().count() + 3),
             "bounds",
         )?;
         let noise = match (self.noise, function) {
             (SavedNoise::Constant { ratio }, _) if ratio >= 0.0 => Surface::Constant(ratio),
-            (SavedNoise::Smooth(smooth), _) => {
-                Surface::Smooth(smooth.restore(process.covariance(), context)?)
-            }
+            (SavedNoise::Smooth(smooth), _) => Surface::Smooth(smooth.restore(&process, context)?),
             (SavedNoise::Supplied { parameters, shift }, Some(function)) => {
                 Surface::Supplied { function, parameters, shift }
             }

@@ -6,7 +6,8 @@ use super::Emulator;
 use crate::Result;
 use crate::context::Context;
 use crate::data::Data;
-use crate::process::{Assembly, Process};
+use crate::process::Process;
+use crate::solver::Assembly;
 
 impl Emulator {
     /// `data` starts with this emulator's sites, in their order. New sites take the predicted

@@ -3,8 +3,8 @@
 use emulant_dense::eigen;
 use serde::Deserialize;
 
-use super::Fitter;
-use crate::kernel::Scales;
+use crate::data::Data;
+use crate::kernel::{Kernel, Scales};
 use crate::optimize::Coordinate;
 use crate::sampling::squared_distance;
 use crate::{Matrix, Result};
@@ -81,15 +81,15 @@ pub enum Bounds {
 }
 
 impl Bounds {
-    pub fn of(self, fitter: &Fitter, shape: &[f64]) -> Result<(f64, f64)> {
-        let (n, d) = (fitter.data.size(), fitter.data.inputs());
+    pub fn of(self, data: &Data, kernel: &dyn Kernel, shape: &[f64]) -> Result<(f64, f64)> {
+        let (n, d) = (data.size(), data.inputs());
         if matches!(self, Self::Wide) || n < 3 {
             return Ok(WIDE);
         }
         let kept = n.min(MOST_SITES);
-        let sites = fitter.data.sites.pick_rows((0..kept).map(|i| i * n / kept));
+        let sites = data.sites.pick_rows((0..kept).map(|i| i * n / kept));
         let correlate = |lengthscale: f64, a: &Matrix, b: &Matrix| {
-            fitter.kernel.between(
+            kernel.between(
                 &Scales { lengthscales: vec![lengthscale; d], shape: shape.to_vec() },
                 a,
                 b,

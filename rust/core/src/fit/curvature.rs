@@ -4,7 +4,6 @@
 
 use emulant_dense::dot;
 
-use crate::kernel::Weights;
 use crate::process::{Likelihood, Process};
 use crate::{Matrix, Result};
 
@@ -24,10 +23,11 @@ pub fn average_information(
     let mut total = Matrix::zeros(level + 2, level + 2);
     for output in (0..used).map(|j| (2 * j + 1) * k / (2 * used)) {
         let (alpha, within) = (process.alpha(output), process.within[output]);
-        let mut moves = parts
-            .placed
-            .sums(Weights::Vector(alpha))?
-            .resized(process.coefficients.rows(), level + 1);
+        let mut moves = process
+            .system
+            .factor
+            .derivative_products(parts, alpha)?
+            .resized(process.coefficients().rows(), level + 1);
         (0..n).for_each(|i| moves[(i, level)] = parts.noise[i] * alpha[i]);
         // For log ν, ∂K = K, so P u = α.
         let mut with_signal: Vec<f64> = (0..=level).map(|a| dot(moves.col(a), alpha)).collect();

@@ -1,9 +1,8 @@
 //! The map between named parameters and the optimizer's vector.
 
-use super::{Fitter, Range};
+use super::{Fitter, NoiseTerm, Range};
 use crate::Result;
 use crate::kernel::{Covariance, Scales};
-use crate::noise::NoiseTerm;
 use crate::optimize::Coordinate;
 
 const WARP_BOUND: f64 = 7.0;
@@ -134,8 +133,8 @@ fn covariance_coordinates(fitter: &Fitter) -> Result<Vec<Coordinate>> {
         range.resolve_log(start, (start * 1e-4, start * 1e4), (start / 5.0, start * 5.0))
     });
     let shape: Vec<Coordinate> = shape.collect();
-    let bounds =
-        options.bounds.of(fitter, &shape.iter().map(|c| c.start.exp()).collect::<Vec<_>>())?;
+    let shape_starts: Vec<f64> = shape.iter().map(|coordinate| coordinate.start.exp()).collect();
+    let bounds = options.bounds.of(&fitter.data, &*fitter.kernel, &shape_starts)?;
     // Distances grow as √d, and the sites' spacing shrinks as n^(−1/d).
     let (diagonal, spacing) =
         ((d as f64).sqrt(), (fitter.data.size() as f64).powf(-1.0 / d as f64));

@@ -7,11 +7,11 @@ use emulant_dense::Triangle;
 use super::curvature::average_information;
 use super::layout::Layout;
 use super::safeguards::{self, WARP_SPREAD};
-use super::{Fitter, Parameters, Slope};
-use crate::noise::{Levels, NoiseTerm};
+use super::{Fitter, Levels, NoiseTerm, Parameters};
 use crate::optimize::{Coordinate, Detail, Evaluation, Problem, Settings, Stop};
 use crate::prior::Situation;
-use crate::process::{Assembly, Likelihood, Process, Scaling};
+use crate::process::{Likelihood, Process, Scaling, Slope};
+use crate::solver::{Assembly, System};
 use crate::{Error, Matrix, Result};
 
 /// The prior spread of a log parameter, for the price that evidence pays for estimating it.
@@ -26,8 +26,8 @@ pub struct Objective {
     latest: Mutex<Option<(Vec<f64>, Matrix)>>,
 }
 
-/// A fit at the end of its search.
-pub struct Estimate {
+/// The hyperparameters at the end of a search, with the process and the likelihood there.
+pub struct Fitted {
     pub parameters: Parameters,
     pub process: Process,
     pub likelihood: Likelihood,
@@ -42,6 +42,7 @@ pub struct Estimate {
 
 impl Objective {
     pub fn new(fitter: &Fitter, noise: NoiseTerm, start: Option<&Parameters>) -> Result<Self> {
+        fitter.prior.check_solver(&*fitter.solver)?;
         let (layout, trend_rows) =
             (Layout::new(fitter, &noise, start)?, fitter.trend.at(&fitter.data.sites)?);
         Ok(Self {
@@ -54,7 +55,7 @@ impl Objective {
     }
 
     fn solve(&self, parameters: &Parameters) -> Result<(Process, Likelihood, Levels<'_>)> {
-        let Fitter { data, trend, options, context, .. } = &self.fitter;
+        let Fitter { data, trend, solver, options, context, .. } = &self.fitter;
         context.count_evaluation()?;
         let levels = self.noise.pattern.at(&parameters.pattern, &parameters.covariance)?;
         let shift = parameters.level
@@ -68,7 +69,7 @@ impl Objective {
             trend_rows: self.trend_rows.clone(),
             noise: Assembly::noise_of(data, ratios.as_deref()),
         };
-        let system = assembly.factor(options.conditioning.log_condition, context)?;
+        let system = System::new(solver, assembly, options.conditioning.log_condition, context)?;
         let process = Process::new(data.clone(), ratios, system);
         let signals = parameters.signal.map(|signal| vec![signal; data.outputs()]);
         let likelihood = Likelihood::of(
@@ -108,7 +109,7 @@ impl Objective {
         let wanted = (detail > Detail::Value).then_some(&mut slope);
         let log_prior = self.log_prior(&parameters, &process, likelihood.signals[0], wanted)?;
         if detail == Detail::Value || !(log_prior + likelihood.value).is_finite() {
-            process.system.factor.release(context);
+            process.system.release(context);
             let penalty = (levels.pull_back)(likelihood.value, None)?.0;
             return Ok(Evaluation {
                 value: -(likelihood.value + log_prior + penalty),
@@ -174,7 +175,7 @@ impl Objective {
         information
     }
 
-    pub fn conclude(&self, point: &[f64], stop: Stop) -> Result<Estimate> {
+    pub fn conclude(&self, point: &[f64], stop: Stop) -> Result<Fitted> {
         let parameters = self.layout.decode(point);
         let (process, likelihood, _) = self.solve(&parameters)?;
         let log_prior = self.log_prior(&parameters, &process, likelihood.signals[0], None)?;
@@ -191,7 +192,7 @@ impl Objective {
         let log_prior = log_prior.max(f64::MIN / 4.0);
         let (evidence, on_bounds) =
             (likelihood.value + log_prior - price, self.layout.on_bounds(point));
-        Ok(Estimate {
+        Ok(Fitted {
             parameters,
             process,
             likelihood,

@@ -1,8 +1,9 @@
 //! The priors that a fit adds to the user's. Each is a log density of free parameters alone.
 
+use super::Parameters;
 use super::layout::Layout;
-use super::{Parameters, Slope};
 use crate::prior::Situation;
+use crate::process::Slope;
 
 /// The sd of the normal prior on a warp's strength.
 pub const WARP_SPREAD: f64 = 1.5;

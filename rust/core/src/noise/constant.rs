@@ -2,18 +2,18 @@
 
 use serde::Deserialize;
 
-use super::{NoiseModel, NoiseTerm, Surface};
+use super::NoiseModel;
 use crate::Result;
-use crate::emulator::Emulator;
-use crate::fit::{Fitter, Range};
+use crate::emulator::{Emulator, Surface};
+use crate::fit::{Fitter, NoiseTerm, Range};
 
 pub struct NoNoise;
 
 impl NoiseModel for NoNoise {
     fn fit(&self, fitter: &Fitter, start: Option<&Emulator>) -> Result<Emulator> {
-        let estimate =
+        let fitted =
             fitter.estimate(self.term(fitter)?, start.map(Emulator::parameters).as_ref())?;
-        Ok(Emulator::new(fitter, estimate, Surface::Constant(0.0)))
+        Ok(Emulator::new(fitter, fitted, Surface::Constant(0.0)))
     }
 
     fn term(&self, fitter: &Fitter) -> Result<NoiseTerm> {
@@ -34,9 +34,9 @@ impl NoiseModel for Constant {
         if let Some(parameters) = parameters.as_mut().filter(|_| self.is_absolute) {
             parameters.level += parameters.signal.map_or(0.0, f64::ln);
         }
-        let estimate = fitter.estimate(self.term(fitter)?, parameters.as_ref())?;
-        let ratio = estimate.process.ratios.as_ref().map_or(0.0, |ratios| ratios[0]);
-        Ok(Emulator::new(fitter, estimate, Surface::Constant(ratio)))
+        let fitted = fitter.estimate(self.term(fitter)?, parameters.as_ref())?;
+        let ratio = fitted.process.ratios.as_ref().map_or(0.0, |ratios| ratios[0]);
+        Ok(Emulator::new(fitter, fitted, Surface::Constant(ratio)))
     }
 
     fn term(&self, fitter: &Fitter) -> Result<NoiseTerm> {

@@ -9,15 +9,19 @@ use std::sync::Arc;
 use emulant_dense::{add_scaled, dot};
 use serde::Deserialize;
 
-use super::{Constant, Levels, NoiseModel, NoiseTerm, Pattern, Smooth, Surface, mean};
+use super::{Constant, NoiseModel, mean};
 use crate::data::Data;
-use crate::emulator::Emulator;
-use crate::fit::{Estimate, Fitter, Options, Parameters, Range, Slope};
+use crate::emulator::{Emulator, Smooth, Surface};
+use crate::fit::{
+    Fitted, Fitter, Levels, NoiseTerm, Options, Parameters, Pattern, PullBack, Range,
+};
 use crate::kernel::Covariance;
 use crate::optimize::Coordinate;
 use crate::prior::Flat;
-use crate::process::{Assembly, Monomials, Process};
+use crate::process::{Process, Slope};
+use crate::solver::{Assembly, System, TraceWeights};
 use crate::special::{digamma, trigamma};
+use crate::trend::Monomials;
 use crate::{Matrix, Result};
 
 const SMOOTHING_BOUNDS: (f64, f64) = (1e-6, 100.0);
@@ -52,17 +56,17 @@ pub struct Joint {
 impl NoiseModel for Joint {
     fn fit(&self, fitter: &Fitter, start: Option<&Emulator>) -> Result<Emulator> {
         let (constant, latent, parameters) = self.initial(fitter, start)?;
-        let estimate = fitter.refine(latent.term(), Some(&parameters), self.iterations)?;
-        let gain = estimate.likelihood.value - constant.likelihood.value;
+        let fitted = fitter.refine(latent.term(), Some(&parameters), self.iterations)?;
+        let gain = fitted.likelihood.value - constant.likelihood.value;
         let mut emulator = if self.fall_back && gain <= LEAST_GAIN {
             let ratio = constant.parameters.level.exp();
             Emulator::new(fitter, constant, Surface::Constant(ratio))
         } else {
             let second =
-                latent.process(&estimate.parameters.pattern, &estimate.parameters.covariance)?;
+                latent.process(&fitted.parameters.pattern, &fitted.parameters.covariance)?;
             let signal = second.squares[0] / second.data.size() as f64;
             let smooth = Smooth { process: Arc::new(second), signal, shift: 0.0, spread: 0.0 };
-            Emulator::new(fitter, estimate, Surface::Smooth(smooth))
+            Emulator::new(fitter, fitted, Surface::Smooth(smooth))
         };
         emulator.record.gain_over_constant = Some(gain);
         Ok(emulator)
@@ -79,7 +83,7 @@ impl Joint {
         &self,
         fitter: &Fitter,
         start: Option<&Emulator>,
-    ) -> Result<(Estimate, Latent, Parameters)> {
+    ) -> Result<(Fitted, Latent, Parameters)> {
         let earlier = start.map(Emulator::parameters);
         let constant = fitter.estimate(Constant::default().term(fitter)?, earlier.as_ref())?;
         let mut latent = Latent {
@@ -119,10 +123,9 @@ impl Joint {
 
     /// The paper's Algorithm 1: a constant-noise process through the logs of the constant fit's
     /// mean squared residuals, with their bias taken out.
-    fn smoothed_residuals(&self, fitter: &Fitter, constant: &Estimate) -> Result<Estimate> {
+    fn smoothed_residuals(&self, fitter: &Fitter, constant: &Fitted) -> Result<Fitted> {
         let data = &fitter.data;
-        let predicted =
-            constant.process.means(&constant.process.system.parts.features(&data.sites)?);
+        let predicted = constant.process.means(&data.sites)?;
         let values = residual_logs(data, &predicted, &constant.likelihood.signals);
         let covariance = &constant.parameters.covariance;
         let lengthscales = covariance.scales.lengthscales.iter().map(|&x| match self.link {
@@ -170,10 +173,10 @@ fn residual_logs(data: &Data, predicted: &Matrix, signals: &[f64]) -> Vec<f64> {
 /// fuses, by precision, its empirical value with what the other sites predict; the rest keep theirs.
 fn fused(fitter: &Fitter, start: &Emulator, smooth: &Smooth) -> Result<Vec<f64>> {
     let (data, second) = (&fitter.data, &smooth.process);
-    let predicted = start.process.means(&start.process.system.parts.features(&data.sites)?);
+    let predicted = start.process.means(&data.sites)?;
     let empirical = residual_logs(data, &predicted, &start.record.signals);
     let mut means = smooth.log_means(&data.sites)?;
-    let mut variances = second.system.variances(&mut second.system.parts.features(&data.sites)?);
+    let mut variances = second.moments(&data.sites)?.variances;
     let precision = second.system.factor.precision_diagonal();
     let each = (0..data.size()).map(|i| {
         if i < second.data.size() && second.data.sites.row(i) == data.sites.row(i) {
@@ -236,7 +239,8 @@ impl Latent {
         let ratios = vec![smoothing; n];
         let assembly =
             Assembly::of(&data, &covariance, Arc::new(Monomials::constant()), Some(&ratios))?;
-        Ok(Process::new(Arc::new(data), Some(ratios), assembly.factor(None, &self.fitter.context)?))
+        let system = System::new(&self.fitter.solver, assembly, None, &self.fitter.context)?;
+        Ok(Process::new(Arc::new(data), Some(ratios), system))
     }
 
     /// With b the slope in log λ and c = P_g diag(g / a) b, a change of K_g changes the objective by
@@ -244,31 +248,20 @@ impl Latent {
     fn pull_back(&self, second: Process, share: f64, slope: &mut Slope) -> Result<Vec<f64>> {
         let (n, d, context) = (second.data.size(), second.data.inputs(), &self.fitter.context);
         let (alpha, signal) = (second.alpha(0).to_vec(), second.squares[0] / n as f64);
-        let (parts, factor) = (second.system.parts, second.system.factor);
+        let noise = second.system.parts.noise.clone();
         let scaled: Vec<f64> =
-            slope.log_ratios.iter().zip(&parts.noise).map(|(b, noise)| b * noise).collect();
-        let c = factor.regress(&Matrix::column(&scaled)).0.col(0)[..n].to_vec();
-        let mut weights = factor.precision(
-            false,
-            &Matrix::from_fn(n, 1, |i, _| alpha[i] / signal.sqrt()),
-            context,
-        );
-        factor.release(context);
-        for j in 0..n {
-            let column = &mut weights.col_mut(j)[j..];
-            column.iter_mut().for_each(|weight| *weight *= share);
-            add_scaled(column, -alpha[j], &c[j..]);
-            add_scaled(column, -c[j], &alpha[j..]);
-        }
+            slope.log_ratios.iter().zip(&noise).map(|(b, noise)| b * noise).collect();
+        let solution = second.system.factor.regress(&Matrix::column(&scaled)).0;
+        let c = &solution.coefficients.col(0)[..n];
+        let vectors = &Matrix::from_fn(n, 1, |i, _| alpha[i] / signal.sqrt());
+        let weights = TraceWeights { restricted: false, vectors, share, pair: Some((c, &alpha)) };
+        let traces = second.system.into_traces(weights, context)?;
         let mut gradient: Vec<f64> =
             (0..n).map(|i| slope.log_ratios[i] - c[i] - share * alpha[i] / signal).collect();
         gradient.push(
-            -0.5 * (0..n).map(|i| weights[(i, i)] * parts.noise[i]).sum::<f64>()
-                - dot(&scaled, &alpha),
+            -0.5 * (0..n).map(|i| traces.noise[i] * noise[i]).sum::<f64>() - dot(&scaled, &alpha),
         );
-        let by_covariance: Vec<f64> =
-            parts.placed.contract(&weights)?.iter().map(|trace| -0.5 * trace).collect();
-        context.recycle(weights);
+        let by_covariance: Vec<f64> = traces.covariance.iter().map(|trace| -0.5 * trace).collect();
         match self.joint.link {
             Link::Linked => gradient.push(by_covariance[..d].iter().sum()),
             _ => gradient.extend(&by_covariance[..d]),
@@ -298,7 +291,7 @@ impl Pattern for Latent {
         let (logs, n) = (second.site_means(0), second.data.size() as f64);
         let penalty =
             -0.5 * (n * (second.squares[0] / n).ln() + second.system.factor.log_determinant(false));
-        let pull_back: super::PullBack = Box::new(move |log_likelihood, slope| {
+        let pull_back: PullBack = Box::new(move |log_likelihood, slope| {
             // Flat latent values would earn a reward without bound, so a fit worse than constant
             // noise earns none.
             let share = f64::from(penalty < 0.0 || log_likelihood >= self.to_beat);

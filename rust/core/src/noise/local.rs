@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::smoother::Smoother;
 use crate::Result;
 use crate::data::Data;
-use crate::fit::{Estimate, Fitter};
+use crate::fit::{Fitted, Fitter};
 use crate::process::Process;
 use crate::sampling::squared_distance;
 
@@ -25,17 +25,14 @@ pub struct LocalVariances {
 }
 
 impl LocalVariances {
-    pub fn of(estimate: &Estimate, fitter: &Fitter) -> Self {
-        let (process, data, weights) =
-            (&estimate.process, &fitter.data, &estimate.likelihood.weights);
+    pub fn of(fitted: &Fitted, fitter: &Fitter) -> Self {
+        let (process, data, weights) = (&fitted.process, &fitter.data, &fitted.likelihood.weights);
         let (precision, k) = (process.system.factor.precision_diagonal(), weights.len() as f64);
         let (mut squares, mut freedom) = (Vec::new(), Vec::new());
         for (i, (&count, &noise)) in data.counts.iter().zip(&process.system.parts.noise).enumerate()
         {
             let each = (0..weights.len()).map(|j| {
-                weights[j]
-                    * (data.squares[(i, j)]
-                        + count * (process.coefficients[(i, j)] * noise).powi(2))
+                weights[j] * (data.squares[(i, j)] + count * (process.alpha(j)[i] * noise).powi(2))
             });
             squares.push(each.sum::<f64>() / k);
             freedom.push((count - 1.0 + precision[i] * noise).max(1e-12));
@@ -77,7 +74,7 @@ impl LocalVariances {
         Ok(self.scored(second, logs))
     }
 
-    /// Scoring steps until h settles. They change the responses alone, so each costs O(n²).
+    /// Scoring steps until h settles. They change only the responses, so they share one factor.
     fn scored(&self, mut second: Process, mut logs: Vec<f64>) -> (Vec<f64>, Process) {
         for _ in 0..SCORING_STEPS {
             let data = Data::unreplicated(second.data.sites.clone(), &self.responses(&logs));

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{NoiseTerm, Smooth};
 use crate::data::Data;
-use crate::fit::{Estimate, Fitter, Options, Parameters, Range, Slope};
+use crate::emulator::Smooth;
+use crate::fit::{Fitted, Fitter, NoiseTerm, Options, Parameters, Range};
 use crate::kernel::{Covariance, Family, Native, Scales};
 use crate::prior::{Prior, Situation};
-use crate::process::Monomials;
+use crate::process::Slope;
+use crate::trend::Monomials;
 use crate::{Matrix, Result};
 
 const LOG_LENGTHSCALE_SPREAD: f64 = 1.5;
@@ -67,13 +68,13 @@ impl Smoother {
         values: &[f64],
         variances: &[f64],
         steps: usize,
-    ) -> Result<Estimate> {
+    ) -> Result<Fitted> {
         self.fitter.data = Arc::new(Data::unreplicated(sites.clone(), values));
         let logs: Vec<f64> = variances.iter().map(|variance| variance.ln()).collect();
         let errors = NoiseTerm { level: Some(self.overdispersion), ..NoiseTerm::absolute(logs) };
-        let estimate = self.fitter.refine(errors, Some(&self.parameters), steps)?;
-        self.parameters = estimate.parameters.clone();
-        Ok(estimate)
+        let fitted = self.fitter.refine(errors, Some(&self.parameters), steps)?;
+        self.parameters = fitted.parameters.clone();
+        Ok(fitted)
     }
 }
 

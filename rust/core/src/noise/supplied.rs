@@ -4,19 +4,12 @@ use std::sync::Arc;
 
 use emulant_dense::dot;
 
-use super::{Levels, NoiseModel, NoiseTerm, Pattern, Surface};
-use crate::emulator::Emulator;
-use crate::fit::{Fitter, Range};
+use super::NoiseModel;
+use crate::emulator::{Emulator, NoiseFunction, Surface};
+use crate::fit::{Fitter, Levels, NoiseTerm, Pattern, PullBack, Range};
 use crate::kernel::Covariance;
 use crate::optimize::Coordinate;
 use crate::{Matrix, Result, differences};
-
-pub trait NoiseFunction: Send + Sync {
-    fn log_variances(&self, points: &Matrix, parameters: &[f64]) -> Result<Vec<f64>>;
-
-    /// Their derivatives in the parameters, points × parameters, if known.
-    fn jacobian(&self, points: &Matrix, parameters: &[f64]) -> Result<Option<Matrix>>;
-}
 
 #[derive(Clone)]
 pub struct Supplied {
@@ -34,13 +27,13 @@ impl NoiseModel for Supplied {
         {
             (earlier.pattern, earlier.level) = (parameters.clone(), *shift);
         }
-        let estimate = fitter.estimate(self.term(fitter)?, earlier.as_ref())?;
-        let shift = estimate.parameters.level
-            - if self.is_absolute { estimate.likelihood.signals[0].ln() } else { 0.0 };
-        let parameters = estimate.parameters.pattern.clone();
+        let fitted = fitter.estimate(self.term(fitter)?, earlier.as_ref())?;
+        let shift = fitted.parameters.level
+            - if self.is_absolute { fitted.likelihood.signals[0].ln() } else { 0.0 };
+        let parameters = fitted.parameters.pattern.clone();
         Ok(Emulator::new(
             fitter,
-            estimate,
+            fitted,
             Surface::Supplied { function: self.function.clone(), parameters, shift },
         ))
     }
@@ -72,7 +65,7 @@ impl Pattern for AtSites {
     fn at(&self, parameters: &[f64], _: &Covariance) -> Result<Levels<'_>> {
         let (function, parameters) = (&self.model.function, parameters.to_vec());
         let logs = function.log_variances(&self.sites, &parameters)?;
-        let pull_back: super::PullBack = Box::new(move |_, slope| {
+        let pull_back: PullBack = Box::new(move |_, slope| {
             let Some(slope) = slope else { return Ok((0.0, Vec::new())) };
             let gradient = match function.jacobian(&self.sites, &parameters)? {
                 Some(jacobian) => {

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use super::smoother::Smoother;
-use super::{NoiseModel, NoiseTerm, Smooth, Surface, mean};
-use crate::emulator::Emulator;
-use crate::fit::{Fitter, Parameters, Range};
+use super::{Constant, NoiseModel, mean};
+use crate::emulator::{Emulator, Smooth, Surface};
+use crate::fit::{Fitter, NoiseTerm, Parameters, Range};
 use crate::special::{digamma, trigamma};
 use crate::{Error, Matrix, Result};
 
@@ -84,6 +84,10 @@ impl NoiseModel for Empirical {
         };
         fit_around(fitter, term, smooth, start)
     }
+
+    fn term(&self, fitter: &Fitter) -> Result<NoiseTerm> {
+        Constant::default().term(fitter)
+    }
 }
 
 fn smoothed(
@@ -92,9 +96,9 @@ fn smoothed(
     values: &[f64],
     errors: &[f64],
 ) -> Result<Smooth> {
-    let estimate = smoother.smooth(sites, values, errors, SMOOTHING_STEPS)?;
-    let signal = estimate.likelihood.signals[0];
-    Ok(Smooth { process: Arc::new(estimate.process), signal, shift: 0.0, spread: 0.5 * signal })
+    let fitted = smoother.smooth(sites, values, errors, SMOOTHING_STEPS)?;
+    let signal = fitted.likelihood.signals[0];
+    Ok(Smooth { process: Arc::new(fitted.process), signal, shift: 0.0, spread: 0.5 * signal })
 }
 
 /// Fit the mean, and bring `smooth` from the pattern's units to those of λ.
@@ -106,8 +110,8 @@ fn fit_around(
 ) -> Result<Emulator> {
     let is_absolute = term.is_absolute;
     let parameters = start.map(|start| Parameters { level: f64::NAN, ..start.parameters() });
-    let estimate = fitter.estimate(term, parameters.as_ref())?;
-    smooth.shift = estimate.parameters.level
-        - if is_absolute { estimate.likelihood.signals[0].ln() } else { 0.0 };
-    Ok(Emulator::new(fitter, estimate, Surface::Smooth(smooth)))
+    let fitted = fitter.estimate(term, parameters.as_ref())?;
+    smooth.shift =
+        fitted.parameters.level - if is_absolute { fitted.likelihood.signals[0].ln() } else { 0.0 };
+    Ok(Emulator::new(fitter, fitted, Surface::Smooth(smooth)))
 }

@@ -8,10 +8,10 @@ use serde::Deserialize;
 
 use super::local::LocalVariances;
 use super::smoother::Smoother;
-use super::{Constant, NoiseModel, NoiseTerm, Smooth, Surface, mean};
+use super::{Constant, NoiseModel, mean};
 use crate::Result;
-use crate::emulator::Emulator;
-use crate::fit::{Estimate, Fitter, Parameters, Range};
+use crate::emulator::{Emulator, Smooth, Surface};
+use crate::fit::{Fitted, Fitter, NoiseTerm, Parameters, Range};
 
 /// The rounds end when h moves by less than this, in root mean square.
 const SETTLED: f64 = 0.03;
@@ -30,7 +30,7 @@ impl NoiseModel for Varying {
         let earlier = start.and_then(|start| Some((start, start.noise.as_smooth()?)));
         let mut smoother = Smoother::new(fitter, &[], Range::between(1.0, 30.0));
         let mut constant = None;
-        let mut estimate = if let Some((start, smooth)) = earlier {
+        let mut fitted = if let Some((start, smooth)) = earlier {
             smoother.resume(smooth, start.record.overdispersion.ln());
             let logs = smooth.log_means(&fitter.data.sites)?;
             let (pattern, parameters) = centred(&logs, &start.parameters());
@@ -39,21 +39,21 @@ impl NoiseModel for Varying {
             }
             fitter.refine(pattern, Some(&parameters), STEPS)?
         } else {
-            let estimate = fitter.estimate(
+            let fitted = fitter.estimate(
                 Constant::default().term(fitter)?,
                 start.map(Emulator::parameters).as_ref(),
             )?;
-            constant = Some(estimate.likelihood.value + estimate.log_prior);
-            estimate
+            constant = Some(fitted.likelihood.value + fitted.log_prior);
+            fitted
         };
 
         let mut round = 1;
         loop {
-            let local = LocalVariances::of(&estimate, fitter);
-            let Estimate { parameters, process, .. } = estimate;
+            let local = LocalVariances::of(&fitted, fitter);
+            let Fitted { parameters, process, .. } = fitted;
             let before: Vec<f64> =
                 process.ratios.iter().flatten().map(|ratio| ratio.ln()).collect();
-            process.system.factor.release(&fitter.context);
+            process.system.release(&fitter.context);
             smoother.follow(&parameters.covariance.warp);
             let is_first = round == 1 && earlier.is_none();
             let (logs, second) =
@@ -63,22 +63,20 @@ impl NoiseModel for Varying {
             let is_last = round >= self.rounds || mean(&moves).sqrt() < SETTLED;
             let (pattern, parameters) = centred(&logs, &parameters);
             let steps = if is_last { LAST_STEPS } else { STEPS };
-            estimate = fitter.refine(pattern, Some(&parameters), steps)?;
+            fitted = fitter.refine(pattern, Some(&parameters), steps)?;
             if is_last {
                 let signal = smoother.parameters.signal.unwrap_or(1.0);
-                let shift = estimate.parameters.level - mean(&logs);
+                let shift = fitted.parameters.level - mean(&logs);
                 let smooth = Smooth { process: Arc::new(second), signal, shift, spread: signal };
-                return finished(
-                    fitter,
-                    estimate,
-                    smooth,
-                    smoother.parameters.level.exp(),
-                    constant,
-                );
+                return finished(fitter, fitted, smooth, smoother.parameters.level.exp(), constant);
             }
-            second.system.factor.release(&fitter.context);
+            second.system.release(&fitter.context);
             round += 1;
         }
+    }
+
+    fn term(&self, fitter: &Fitter) -> Result<NoiseTerm> {
+        Constant::default().term(fitter)
     }
 }
 
@@ -90,29 +88,28 @@ fn centred(logs: &[f64], parameters: &Parameters) -> (NoiseTerm, Parameters) {
 }
 
 /// A fit that keeps the second process of `start`, for comparing kernels under one noise.
-fn held(fitter: &Fitter, estimate: Estimate, start: &Emulator, logs: &[f64]) -> Result<Emulator> {
+fn held(fitter: &Fitter, fitted: Fitted, start: &Emulator, logs: &[f64]) -> Result<Emulator> {
     let mut surface = start.noise.clone();
     if let Surface::Smooth(smooth) = &mut surface {
-        smooth.shift += estimate.parameters.level - mean(logs);
+        smooth.shift += fitted.parameters.level - mean(logs);
     }
-    let mut emulator = Emulator::new(fitter, estimate, surface);
+    let mut emulator = Emulator::new(fitter, fitted, surface);
     emulator.record.overdispersion = start.record.overdispersion;
     Ok(emulator)
 }
 
 fn finished(
     fitter: &Fitter,
-    estimate: Estimate,
+    fitted: Fitted,
     smooth: Smooth,
     overdispersion: f64,
     constant: Option<f64>,
 ) -> Result<Emulator> {
     // Heavy tails exaggerate a gain in Gaussian likelihood by the overdispersion.
-    let gain = constant.map(|constant| {
-        (estimate.likelihood.value + estimate.log_prior - constant) / overdispersion
-    });
+    let gain = constant
+        .map(|constant| (fitted.likelihood.value + fitted.log_prior - constant) / overdispersion);
     let gain = gain.map(|gain| gain - complexity(&smooth));
-    let mut emulator = Emulator::new(fitter, estimate, Surface::Smooth(smooth));
+    let mut emulator = Emulator::new(fitter, fitted, Surface::Smooth(smooth));
     emulator.record.overdispersion = overdispersion;
     emulator.record.gain_over_constant = gain;
     // Sites take the noise that is predicted there, so that a replicate and a run beside it agree.

@@ -5,10 +5,8 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::{
-    Coordinate, Detail, Evaluation, Minimum, Optimizer, Problem, Settings, best_descent, descend,
-    ranked,
-};
+use super::descent::{best_descent, descend, ranked};
+use super::{Coordinate, Detail, Evaluation, Minimum, Optimizer, Problem, Settings};
 use crate::Result;
 use crate::sampling::{Generator, generator, maximin_hypercube, squared_distance};
 

@@ -7,54 +7,12 @@
 use std::collections::VecDeque;
 
 use emulant_dense::{Triangle, add_scaled, dot};
-use serde::{Deserialize, Serialize};
 
-use super::{Evaluation, Minimum};
+use super::{Evaluation, Minimum, Settings, Stop};
 use crate::Matrix;
 
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 const SUFFICIENT_FLATTENING: f64 = 0.9;
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Stop {
-    SmallGradient,
-    SmallDecrease,
-    IterationLimit,
-    /// No lower value lies along the direction, as happens at the level of rounding.
-    LineSearchFailed,
-    UndefinedStart,
-    /// Every parameter is fixed.
-    NothingFree,
-    /// An optimizer outside the core returned.
-    Returned,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Settings {
-    pub iterations: usize,
-    /// On the largest entry of the projected gradient.
-    pub gradient_tolerance: f64,
-    /// On the decrease that the last step made and the next one promises.
-    pub value_tolerance: f64,
-    /// No coordinate moves farther on a line search's first try.
-    pub longest_step: f64,
-    pub line_search_tries: usize,
-    pub memory: usize,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            iterations: 1000,
-            gradient_tolerance: 1e-7,
-            value_tolerance: 1e-14,
-            longest_step: f64::INFINITY,
-            line_search_tries: 30,
-            memory: 12,
-        }
-    }
-}
 
 /// A search along one direction.
 #[derive(Default)]

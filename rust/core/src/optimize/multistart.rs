@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::{Minimum, Optimizer, Problem, Settings, best_descent, ranked};
+use super::descent::{best_descent, ranked};
+use super::{Minimum, Optimizer, Problem, Settings};
 use crate::Result;
 use crate::sampling::{generator, latin_hypercube};
 

@@ -6,8 +6,8 @@ mod robust;
 pub use reference::Reference;
 pub use robust::JointlyRobust;
 
-use crate::fit::Slope;
-use crate::process::Process;
+use crate::process::{Process, Slope};
+use crate::solver::Solver;
 use crate::{Result, differences};
 
 /// Where a prior is evaluated.
@@ -35,6 +35,11 @@ impl Situation<'_> {
 pub trait Prior: Send + Sync {
     /// The log density up to a constant. Its derivatives are added to `slope`.
     fn log_density(&self, at: &Situation, slope: Option<&mut Slope>) -> Result<f64>;
+
+    /// Fails if the prior needs a capability that `solver` lacks.
+    fn check_solver(&self, _solver: &dyn Solver) -> Result<()> {
+        Ok(())
+    }
 }
 
 pub struct Flat;

@@ -8,9 +8,13 @@ use emulant_dense::{self as dense, Triangle, add_scaled, dot, product};
 use serde::Deserialize;
 
 use super::{Prior, Situation};
-use crate::fit::Slope;
 use crate::kernel::Placed;
+use crate::process::Slope;
+use crate::solver::{Capability, Solver};
 use crate::{Error, Matrix, Result, differences};
+
+/// How messages refer to this prior.
+const NAME: &str = "The reference prior";
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub struct Reference {
@@ -36,6 +40,10 @@ impl Prior for Reference {
         }
         Ok(value)
     }
+
+    fn check_solver(&self, solver: &dyn Solver) -> Result<()> {
+        solver.require(Capability::Inverse, NAME)
+    }
 }
 
 /// The inputs that each lengthscale serves.
@@ -55,7 +63,7 @@ struct Information {
 impl Information {
     fn at(at: &Situation) -> Result<Self> {
         let (system, n) = (&at.process.system, at.process.data.size());
-        let (precision, lengthscales) = (system.factor.inverse().resized(n, n), groups(at).len());
+        let (precision, lengthscales) = (system.inverse(NAME)?.resized(n, n), groups(at).len());
         let mut products = vec![Matrix::zeros(n, n); lengthscales];
         system.parts.placed.derivatives(&mut |position, derivative| {
             if position < at.lengthscales().len() {

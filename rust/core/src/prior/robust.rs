@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use super::{Prior, Situation};
 use crate::Result;
-use crate::fit::Slope;
+use crate::process::Slope;
 
 #[derive(Clone, Debug, Deserialize)]
 pub struct JointlyRobust {

@@ -5,10 +5,10 @@ use std::f64::consts::{PI, TAU};
 use emulant_dense::dot;
 use serde::{Deserialize, Serialize};
 
-use super::Process;
+use super::{Process, Slope};
 use crate::Result;
 use crate::context::Context;
-use crate::fit::Slope;
+use crate::solver::TraceWeights;
 use crate::special::{digamma, log_gamma};
 
 /// How the signal variance enters.
@@ -84,34 +84,27 @@ impl Likelihood {
         weight
     }
 
-    /// Add the gradient, −½ tr(W ∂K) with W = k P − Σ w α αᵀ.
+    /// Adds the gradient, which is −½ tr(W ∂K) with W = k P − Σ w α αᵀ.
     pub fn add_slope(&self, process: Process, slope: &mut Slope, context: &Context) -> Result<()> {
         let (data, k) = (&process.data, self.weights.len() as f64);
-        let mut vectors = process.coefficients.resized(data.size(), data.outputs());
+        let mut vectors = process.coefficients().resized(data.size(), data.outputs());
         for (column, weight) in vectors.columns_mut().into_iter().zip(&self.weights) {
             let root = (weight / k).sqrt();
             column.iter_mut().for_each(|alpha| *alpha *= root);
         }
-        let system = process.system;
-        let mut weights = system.factor.precision(self.restricted, &vectors, context);
-        system.factor.release(context);
-        system.nugget.amend(&mut weights);
-        context.check()?;
-        emulant_dense::add_scaled(
-            &mut slope.covariance,
-            -0.5 * k,
-            &system.parts.placed.contract(&weights)?,
-        );
+        let weights =
+            TraceWeights { restricted: self.restricted, vectors: &vectors, share: 1.0, pair: None };
+        let noise = process.system.parts.noise.clone();
+        let traces = process.system.into_traces(weights, context)?;
+        emulant_dense::add_scaled(&mut slope.covariance, -0.5 * k, &traces.covariance);
         for (i, ratio) in process.ratios.iter().flatten().enumerate() {
-            slope.log_ratios[i] -=
-                0.5 * k * (weights[(i, i)] * system.parts.noise[i] + data.counts[i] - 1.0);
+            slope.log_ratios[i] -= 0.5 * k * (traces.noise[i] * noise[i] + data.counts[i] - 1.0);
             if data.counts[i] > 1.0 {
                 slope.log_ratios[i] += 0.5 * dot(&data.squares.row(i), &self.weights) / ratio;
             }
         }
         slope.log_signal += self.by_log_signal;
         slope.dof += self.by_dof;
-        context.recycle(weights);
         Ok(())
     }
 }

@@ -1,15 +1,11 @@
-//! A Gaussian process at given parameters: its factor, likelihood and predictions.
+//! A Gaussian process at given hyperparameters: its posterior and its likelihood.
 
-mod factor;
 mod likelihood;
-mod nugget;
 mod posterior;
-mod system;
-mod trend;
+mod slope;
+#[cfg(test)]
+mod tests;
 
-pub use factor::Factor;
 pub use likelihood::{Likelihood, Scaling};
-pub use nugget::{Conditioning, Nugget};
 pub use posterior::Process;
-pub use system::{Assembly, System};
-pub use trend::{Monomials, Trend};
+pub use slope::Slope;

@@ -11,6 +11,7 @@ use super::{BLOCK, Scorer, Scores, reference};
 use crate::design::belief::{Partials, Run, Step};
 use crate::design::integrals::{self, Integrals, Overlaps};
 use crate::design::{Belief, Domain};
+use crate::solver::Capability;
 use crate::{Matrix, Result, threads};
 
 /// The rounding error of a sum of terms of size 1.
@@ -31,17 +32,20 @@ pub struct Imspe {
 }
 
 impl Imspe {
-    /// By integrals where they exist and keep enough digits, and on reference points otherwise.
+    /// Uses the closed form if the integrals exist, the solver offers A, and enough digits survive.
+    /// Otherwise the variance is averaged over reference points.
     pub fn scorer(belief: &Belief, domain: &Domain) -> Result<Arc<dyn Scorer>> {
         let (system, n) = (&belief.system, belief.sites.len());
         let (points, weights) = domain.quadrature(32);
-        let typical = dot(&system.variances(&mut system.parts.features(&points)?), &weights);
+        let typical = dot(&system.variances(&mut system.features(&points)?), &weights);
         let is_resolved = typical * typical / n as f64 > LEAST_SIGNAL * ROUNDING;
         if domain.reference.is_none()
             && is_resolved
+            && system.solver.offers(Capability::Inverse)
             && let Some(integrals) = integrals::for_system(system, &domain.bounds)?
         {
-            let (table, inverse) = (table(&*integrals, belief)?, system.factor.inverse());
+            let table = table(&*integrals, belief)?;
+            let inverse = system.inverse("The closed form of the IMSPE")?;
             let spread = product(table.view(), inverse.view());
             let value = 1.0 - (0..table.rows()).map(|i| spread[(i, i)]).sum::<f64>();
             // Crowded sites make A large, and tr(A M) then cancels.

@@ -1,5 +1,6 @@
 //! Criteria: what a run at a point is worth.
 
+mod builtin;
 mod imspe;
 mod pointwise;
 mod reference;
@@ -7,11 +8,10 @@ mod supplied;
 
 use std::sync::Arc;
 
+pub use builtin::Builtin;
 pub use imspe::Imspe;
-use serde::Deserialize;
 pub use supplied::{Score, Supplied};
 
-use self::pointwise::Pointwise;
 use super::belief::Step;
 use super::{Belief, Domain};
 use crate::{Matrix, Result, threads};
@@ -71,36 +71,5 @@ impl dyn Scorer {
             Ok(self.score(belief, points.pick_rows(rows), false)?.values)
         });
         Ok(scores.into_iter().collect::<Result<Vec<_>>>()?.concat())
-    }
-}
-
-/// Thresholds and widths are in the user's units.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(tag = "kind", rename_all = "snake_case")]
-pub enum Builtin {
-    Imspe,
-    Icu {
-        threshold: f64,
-        points: usize,
-    },
-    ActiveSubspace {
-        points: usize,
-    },
-    #[serde(untagged)]
-    Pointwise(pointwise::Formula),
-}
-
-impl Criterion for Builtin {
-    fn scorer(&self, belief: &Belief, domain: &Domain) -> Result<Arc<dyn Scorer>> {
-        match self {
-            Self::Imspe => Imspe::scorer(belief, domain),
-            Self::Icu { threshold, points } => {
-                reference::contour_uncertainty(belief, domain, *threshold, *points)
-            }
-            Self::ActiveSubspace { points } => {
-                reference::subspace_variance(belief, domain, *points)
-            }
-            Self::Pointwise(formula) => Ok(Arc::new(Pointwise(*formula))),
-        }
     }
 }

@@ -51,7 +51,7 @@ fn on_reference<W: Worth>(
     worth: impl FnOnce(&dyn Fn() -> Vec<f64>) -> W,
 ) -> Result<Arc<dyn Scorer>> {
     let system = &belief.system;
-    let features = system.parts.features(points)?;
+    let features = system.features(points)?;
     let (with_sites, worth) = if belief.emulator.is_deterministic() {
         (Matrix::zeros(points.rows(), 0), worth(&|| system.variances(&mut features.clone())))
     } else {
@@ -221,7 +221,7 @@ pub fn contour_uncertainty(
     count: usize,
 ) -> Result<Arc<dyn Scorer>> {
     let (all, weights) = domain.quadrature(CONTOUR_SCREENING * count);
-    let mut features = belief.system.parts.features(&all)?;
+    let mut features = belief.system.features(&all)?;
     let means = belief.means(&features);
     let variances = belief.system.variances(&mut features);
     let each = (0..all.rows()).map(|z| {

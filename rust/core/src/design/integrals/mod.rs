@@ -1,5 +1,6 @@
 //! Averages over a box of products of features, from which the IMSPE follows.
 
+mod choice;
 mod gaussian;
 mod matern;
 mod nodes;
@@ -8,9 +9,9 @@ mod supplied;
 
 use std::sync::{Arc, LazyLock};
 
+pub use choice::for_system;
 pub use product::closed_axis;
 
-use crate::process::System;
 use crate::special::gauss_legendre;
 use crate::{Matrix, Result};
 
@@ -30,15 +31,6 @@ pub trait Integrals: Send + Sync {
     fn trend_products(&self) -> Matrix;
 
     fn with_site(&self, point: &[f64]) -> Result<Arc<dyn Integrals>>;
-}
-
-/// The integrals for a system's kernel and trend, where there are any.
-pub fn for_system(system: &System, bounds: &[(f64, f64)]) -> Result<Option<Arc<dyn Integrals>>> {
-    let Some(monomials) = system.parts.trend.monomials() else { return Ok(None) };
-    match system.parts.placed.covariance.kernel.family() {
-        Some(_) => product::Product::over(&system.parts.placed, monomials, bounds),
-        None => supplied::Supplied::over(&system.parts.placed, monomials, bounds),
-    }
 }
 
 /// The kernel about a point, or its derivative in that point's position.
@@ -81,7 +73,7 @@ fn outward(from: f64, to: f64, reach: f64, width: f64, mut visit: impl FnMut(f64
 }
 
 fn add_powers(powers: &mut [f64; 3], weight: f64, z: f64) {
-    let centred = z - crate::process::Monomials::CENTRE;
+    let centred = z - crate::trend::Monomials::CENTRE;
     powers
         .iter_mut()
         .zip([1.0, centred, centred * centred])

@@ -8,7 +8,7 @@ use super::nodes::NodeAxis;
 use super::{Axis, Integrals, Overlaps, Side};
 use crate::design::domain::panels;
 use crate::kernel::{Family, Placed};
-use crate::process::Monomials;
+use crate::trend::Monomials;
 use crate::{Matrix, Result};
 
 pub struct Product {

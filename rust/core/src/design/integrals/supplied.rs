@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Integrals, Overlaps};
 use crate::kernel::{Covariance, Placed};
-use crate::process::Monomials;
+use crate::trend::Monomials;
 use crate::{Error, Matrix, Result};
 
 pub struct Supplied {

@@ -2,9 +2,16 @@
 
 use std::sync::Arc;
 
-use super::NoiseFunction;
 use crate::process::Process;
 use crate::{Matrix, Result, differences};
+
+/// A log variance that is computed outside the core.
+pub trait NoiseFunction: Send + Sync {
+    fn log_variances(&self, points: &Matrix, parameters: &[f64]) -> Result<Vec<f64>>;
+
+    /// Their derivatives in the parameters, points × parameters, if known.
+    fn jacobian(&self, points: &Matrix, parameters: &[f64]) -> Result<Option<Matrix>>;
+}
 
 #[derive(Clone)]
 pub enum Surface {
@@ -36,28 +43,21 @@ impl Smooth {
     }
 
     fn logs(&self, points: &Matrix, with_gradient: bool) -> Result<(Vec<f64>, Option<Matrix>)> {
-        let system = &self.process.system;
-        let mut features = system.parts.features(points)?;
-        let mut logs: Vec<f64> =
-            self.process.means(&features).col(0).iter().map(|log| log + self.shift).collect();
-        if self.spread == 0.0 {
-            let gradient = with_gradient.then(|| self.process.mean_gradient(points, 0));
+        let (process, shift, spread) = (&self.process, self.shift, self.spread);
+        if spread == 0.0 {
+            let logs = process.means(points)?.col(0).iter().map(|log| log + shift).collect();
+            let gradient = with_gradient.then(|| process.mean_gradient(points, 0));
             return Ok((logs, gradient.transpose()?));
         }
-        let (kriging, variances) = match with_gradient {
-            true => system.weights(features),
-            false => (Matrix::zeros(0, 0), system.variances(&mut features)),
+        let (moments, gradient) = if with_gradient {
+            let (moments, gradient) = process.inflated_mean_gradient(points, spread)?;
+            (moments, Some(gradient))
+        } else {
+            (process.moments(points)?, None)
         };
-        let factors: Vec<f64> = variances.iter().map(|x| 1.0 + self.spread * x).collect();
-        logs.iter_mut().zip(&factors).for_each(|(log, factor)| *log += factor.ln());
-        if !with_gradient {
-            return Ok((logs, None));
-        }
-        let coefficients = self.process.coefficients.col(0);
-        let weights = Matrix::from_fn(kriging.rows(), kriging.cols(), |i, j| {
-            coefficients[i] - 2.0 * self.spread * kriging[(i, j)] / factors[j]
-        });
-        Ok((logs, Some(system.parts.feature_gradient(points, &weights)?)))
+        let each = moments.means.col(0).iter().zip(&moments.variances);
+        let logs = each.map(|(mean, variance)| mean + shift + (1.0 + spread * variance).ln());
+        Ok((logs.collect(), gradient))
     }
 }
 

@@ -1,0 +1,41 @@
+//! The built-in criteria, as Python names them.
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+
+use super::pointwise::{self, Pointwise};
+use super::{Criterion, Imspe, Scorer, reference};
+use crate::Result;
+use crate::design::{Belief, Domain};
+
+/// Thresholds and widths are in the user's units.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Builtin {
+    Imspe,
+    Icu {
+        threshold: f64,
+        points: usize,
+    },
+    ActiveSubspace {
+        points: usize,
+    },
+    #[serde(untagged)]
+    Pointwise(pointwise::Formula),
+}
+
+impl Criterion for Builtin {
+    fn scorer(&self, belief: &Belief, domain: &Domain) -> Result<Arc<dyn Scorer>> {
+        match self {
+            Self::Imspe => Imspe::scorer(belief, domain),
+            Self::Icu { threshold, points } => {
+                reference::contour_uncertainty(belief, domain, *threshold, *points)
+            }
+            Self::ActiveSubspace { points } => {
+                reference::subspace_variance(belief, domain, *points)
+            }
+            Self::Pointwise(formula) => Ok(Arc::new(Pointwise(*formula))),
+        }
+    }
+}

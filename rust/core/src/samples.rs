@@ -1,0 +1,94 @@
+//! Small problems and assertions that the unit tests share.
+
+use std::sync::Arc;
+
+use crate::Matrix;
+use crate::context::Context;
+use crate::data::Data;
+use crate::fit::{Fitter, Options, Range};
+use crate::kernel::{Covariance, Family, Native, Scales};
+use crate::noise::{Joint, Link};
+use crate::optimize::Multistart;
+use crate::prior::Flat;
+use crate::sampling::{generator, latin_hypercube};
+use crate::solver::elimination::Elimination;
+use crate::solver::{Assembly, Dense, Solver, System};
+use crate::trend::Monomials;
+
+/// The dense solver, and one that shares no algebra with it.
+pub fn solvers() -> [Arc<dyn Solver>; 2] {
+    [Arc::new(Dense), Arc::new(Elimination)]
+}
+
+/// Points in two inputs.
+pub fn points(count: usize, seed: u64) -> Matrix {
+    latin_hypercube(count, 2, &mut generator(seed))
+}
+
+/// Sites with two to four runs each, whose noise grows along the first input.
+pub fn data(size: usize, outputs: usize) -> Data {
+    let sites = points(size, 1);
+    let counts: Vec<f64> = (0..size).map(|i| (2 + i % 3) as f64).collect();
+    let deviation = |i: usize| 0.05 + 0.5 * sites[(i, 0)];
+    let means = Matrix::from_fn(size, outputs, |i, j| {
+        let error = deviation(i) * ((i * i + j) as f64).sin() / counts[i].sqrt();
+        (5.0 * sites[(i, 0)] + j as f64).sin() + (4.0 * sites[(i, 1)]).cos() + error
+    });
+    let squares = Matrix::from_fn(size, outputs, |i, j| {
+        (counts[i] - 1.0) * deviation(i).powi(2) * (1.0 + 0.6 * ((3 * i + j) as f64).cos())
+    });
+    Data::new(sites, counts, means, squares).unwrap()
+}
+
+/// λ for `size` sites.
+pub fn ratios(size: usize) -> Vec<f64> {
+    (0..size).map(|i| 0.02 + 0.03 * (i % 4) as f64).collect()
+}
+
+/// A warped Matérn kernel and a trend of two columns, at the sites of `data`.
+pub fn assembly(data: &Data) -> Assembly {
+    let covariance = Covariance {
+        kernel: Arc::new(Native::new(Family::Matern52)),
+        scales: Scales { lengthscales: vec![0.3, 0.5], shape: vec![] },
+        warp: vec![0.8, -0.5],
+    };
+    let trend = Arc::new(Monomials(vec![vec![], vec![0]]));
+    Assembly::of(data, &covariance, trend, Some(&ratios(data.size()))).unwrap()
+}
+
+pub fn system(solver: &Arc<dyn Solver>, data: &Data) -> System {
+    System::new(solver, assembly(data), None, &Context::default()).unwrap()
+}
+
+/// A restricted-likelihood fit of one output at 24 sites.
+pub fn fitter(solver: &Arc<dyn Solver>) -> Fitter {
+    Fitter {
+        data: Arc::new(data(24, 1)),
+        kernel: Arc::new(Native::new(Family::Matern52)),
+        trend: Arc::new(Monomials::constant()),
+        prior: Arc::new(Flat),
+        optimizer: Arc::new(Multistart { starts: 1, iterations: 100 }),
+        solver: solver.clone(),
+        options: Options { restricted: true, ..Options::default() },
+        context: Arc::default(),
+    }
+}
+
+/// Joint noise that takes few steps, so that rounding cannot grow into a different fit.
+pub fn joint() -> Joint {
+    let (smoothing, scale) = (Range::default(), Range::default());
+    Joint { link: Link::Linked, smoothing, scale, iterations: 3, fall_back: false }
+}
+
+/// The entries of a matrix, column after column.
+pub fn entries(matrix: &Matrix) -> Vec<f64> {
+    (0..matrix.cols()).flat_map(|j| matrix.col(j).to_vec()).collect()
+}
+
+/// The tolerance is relative to the largest of the `wanted` values.
+#[track_caller]
+pub fn assert_close(found: &[f64], wanted: &[f64], tolerance: f64) {
+    let largest = wanted.iter().fold(0.0, |largest: f64, x| largest.max(x.abs()));
+    let agree = found.iter().zip(wanted).all(|(a, b)| (a - b).abs() <= tolerance * largest);
+    assert!(found.len() == wanted.len() && agree, "found {found:?}\nwanted {wanted:?}");
+}

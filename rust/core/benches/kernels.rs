@@ -1,12 +1,11 @@
-//! The loops that fits and predictions spend their time in, on one thread.
+//! The loops that build a correlation matrix and its gradient, on one thread.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use criterion::{BatchSize, BenchmarkId, Criterion, criterion_group, criterion_main};
+use criterion::{BenchmarkId, Criterion, criterion_group, criterion_main};
 use emulant_core::Matrix;
 use emulant_core::kernel::{Covariance, Family, Native, Placed, Scales};
-use emulant_dense::Triangle;
 
 const INPUTS: usize = 8;
 const SITES: usize = 1000;
@@ -40,27 +39,9 @@ fn kernels(criterion: &mut Criterion) {
     }
 }
 
-fn algebra(criterion: &mut Criterion) {
-    let mut group = criterion.benchmark_group("algebra");
-    for n in [100, SITES] {
-        let matrix = correlations(&placed(Family::Matern52, n));
-        let (factor, mut inverse) = (Triangle::factor(matrix.clone()).unwrap(), matrix.clone());
-        group.bench_function(BenchmarkId::new("factor", n), |bencher| {
-            bencher.iter_batched(|| matrix.clone(), Triangle::factor, BatchSize::PerIteration)
-        });
-        group.bench_function(BenchmarkId::new("invert", n), |bencher| {
-            bencher.iter(|| factor.invert_into(&mut inverse, &Matrix::zeros(n, 0)))
-        });
-        group.bench_function(BenchmarkId::new("solve 256", n), |bencher| {
-            let solve = |columns: &mut Matrix| factor.solve(columns, 0);
-            bencher.iter_batched_ref(|| matrix.resized(n, 256), solve, BatchSize::PerIteration)
-        });
-    }
-}
-
 criterion_group! {
     name = benches;
     config = Criterion::default().sample_size(20).measurement_time(Duration::from_secs(2));
-    targets = kernels, algebra
+    targets = kernels
 }
 criterion_main!(benches);

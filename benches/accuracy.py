@@ -1,4 +1,4 @@
-"""The accuracy suite: emulant beside four peers, on the same draws of 24 problems.
+"""The accuracy suite: emulant beside four peers, on the same draws of 33 problems.
 
 The peers' predictions are computed once, which takes most of an hour, and then come from a cache.
 While tuning use `--set tune`, which leaves every third problem unseen:

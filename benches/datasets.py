@@ -38,17 +38,20 @@ def _rows(
     splits: Sequence[Split], options: dict[str, Any], names: Any = None, **targets: Target
 ) -> Iterator[Row]:
     """Fit each split, pool the test runs, and give a row for each figure that `targets` names."""
-    times, parts = [], []
+    times, parts, crps = [], [], []
     for train, test in splits:
         seconds, model = timed(lambda runs=train: emulant.fit(*runs, input_names=names, **options))
         predicted = model.predict(test.X)
         times.append(seconds)
+        crps.append(len(test.y) * model.evaluate(*test).crps)
         parts.append([test.y, predicted.mean, predicted.variance, *predicted.interval(0.95)])
     y, mean, variance, low, high = np.concatenate(parts, axis=1)
     figures = {
         "score": score(y, mean, variance),
         "RMSE": np.sqrt(np.mean((y - mean) ** 2)),
         "coverage": np.mean((low <= y) & (y <= high)),
+        "CRPS": sum(crps) / len(y),
+        "lowest": low.min(),
     }
     fit = [describe_options(options), format_seconds(float(np.median(times)))]
     for name, target in targets.items():
@@ -104,6 +107,12 @@ def diamond() -> Iterator[Row]:
         yield from _rows(splits, {**options, "warp": "auto"}, names, **targets)
 
 
+def outbreak() -> Iterator[Row]:
+    """Outbreak: 2,000 single runs whose sizes have two modes, in five folds"""
+    targets = {"CRPS": Target(high=441), "lowest": Target(0), "coverage": Target()}
+    return _rows(_folds(load("outbreak"), 5), {}, **targets)
+
+
 def _bayes_factors(name: str, target: Target) -> Iterator[Row]:
     runs = load(name)
     splits = _folds(Runs(np.log10(runs.X), np.log(runs.y)), 5)
@@ -123,7 +132,7 @@ def bayes_gamma() -> Iterator[Row]:
 
 
 DATA_SETS: dict[str, Callable[[], Iterator[Row]]] = {
-    rows.__name__: rows for rows in (ato, sir, mcycle, diamond, bayes_exp, bayes_gamma)
+    rows.__name__: rows for rows in (ato, sir, mcycle, diamond, outbreak, bayes_exp, bayes_gamma)
 }
 
 

@@ -122,16 +122,14 @@ class _StandardisedAto(simulators.Ato):
 def ato(seed: int, budget: int, sites: int) -> Figures:
     """Five runs at each first site; scored on fresh runs at the test file's sites, on its scale."""
     X_test, simulator = load("ato_test").X, _StandardisedAto()
-    options = {"horizon": "adapt", "initial": sites, "replicates": 5, "warp": "auto"}
+    options = {"horizon": "adapt", "initial": sites, "replicates": 5}
     seconds, study = timed(lambda: _grown(simulator, seed, budget, **options))
-    refit_seconds, refit = timed(lambda: emulant.fit(study.X, study.y, space=simulator.inputs))
     y_test = _simulated(simulator, X_test, np.random.default_rng([seed, 1]))
-    own, default = (model.evaluate(X_test, y_test) for model in (study.model, refit))
+    scores = study.model.evaluate(X_test, y_test)
     return {
-        "seconds": seconds + refit_seconds,
-        "sites": refit.n_sites,
-        "own_score": own.score,
-        "score": default.score,
-        "rmse": default.rmse,
-        "coverage": default.coverage,
+        "seconds": seconds,
+        "sites": study.model.n_sites,
+        "score": scores.score,
+        "rmse": scores.rmse,
+        "coverage": scores.coverage,
     }

@@ -1,5 +1,7 @@
 """Small seeded problems for the tests of models and designs."""
 
+import warnings
+
 import numpy as np
 from scipy.stats import qmc
 
@@ -68,3 +70,31 @@ def assert_sound(model, X):
     assert np.isfinite(model.log_likelihood)
     assert "nan" not in repr(model).split()
     return prediction
+
+
+def fit_with_concerns(X, y=None, **options):
+    """The model, and the text of its warnings, for data that may or may not earn some."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", emulant.EmulantWarning)
+        model = emulant.fit(X, y, **options)
+    return model, " ".join(str(each.message) for each in caught)
+
+
+def waves(rng, inputs):
+    """A random smooth function of the unit cube, with an interaction."""
+    rates, phases, sizes = rng.normal(0, 2.5, (6, inputs)), rng.uniform(0, 6, 6), rng.normal(size=6)
+    return lambda X: np.cos(X @ rates.T + phases) @ sizes + 2 * X[:, 0] * X[:, -1]
+
+
+def coverage(model, X, y):
+    low, high = model.predict(X).interval(0.95)
+    return np.mean((low <= y) & (y <= high))
+
+
+def relative_error(model, X, truth):
+    return np.sqrt(np.mean((model.predict(X).mean - truth) ** 2, axis=0)) / truth.std(axis=0)
+
+
+def median_over_seeds(measure, seeds=3):
+    """The median of each figure that `measure` gives for a random generator."""
+    return np.median([measure(np.random.default_rng(seed)) for seed in range(seeds)], axis=0)

@@ -120,3 +120,32 @@ def welch(U: Array) -> Array:
     slopes |= {14: -0.04, 15: 0.06, 17: -0.01, 18: -0.03, 19: -5.0}
     curved = 5 * x[12] / (1 + x[1]) + 5 * (x[4] - x[20]) ** 2 + 40 * x[19] ** 3 + 0.25 * x[13] ** 2
     return curved + sum(slope * x[position] for position, slope in slopes.items())
+
+
+def leak_rate(U: Array) -> Array:
+    """Flow through a crack, as the cube of its width under an Arrhenius law: five decades."""
+    width, temperature, pressure = _stretched(U, [0.1, 300, 1], [2, 600, 10])
+    return width**3 * np.exp(-2500 / temperature) * np.sqrt(pressure)
+
+
+def conversion(U: Array) -> Array:
+    """The percentage converted in a stirred tank, which saturates at both ends."""
+    temperature, time = _stretched(U, [280, 1], [420, 10])
+    damkohler = time * np.exp(27 - 10_000 / temperature)
+    return 100 * damkohler / (1 + damkohler)
+
+
+def infections(U: Array) -> Array:
+    """The expected number of cases: next to none over half the box, and hundreds in a corner."""
+    return np.exp(8 * U[:, 0] * (0.6 + 0.4 * U[:, 1]) - 3)
+
+
+def relief_valve(U: Array) -> Array:
+    """A pressure that drops where a valve opens, along a curve."""
+    return 2 + U[:, 0] + np.sin(2 * U[:, 1]) - 1.5 * (U[:, 0] ** 2 + U[:, 1] > 0.9)
+
+
+def yield_point(U: Array) -> Array:
+    """A stress that rises with strain until the material yields, which makes a kink."""
+    elastic, limit = 3 * U[:, 0] * (1 + 0.3 * U[:, 2]), 1 + U[:, 1]
+    return np.minimum(elastic, limit + 0.1 * (elastic - limit))

@@ -38,6 +38,13 @@ def latin_hypercube(rng: np.random.Generator, sites: int, inputs: int) -> Array:
     return (strata + rng.random((sites, inputs))) / sites
 
 
+def shifted_grid(rng: np.random.Generator, sites: int, inputs: int) -> Array:
+    """A full factorial whose end levels lie up to a twentieth inside the cube."""
+    count = round(sites ** (1 / inputs))
+    axes = [np.linspace(low, 1 - high, count) for low, high in rng.uniform(0, 0.05, (inputs, 2))]
+    return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, inputs)
+
+
 @dataclass(frozen=True)
 class Draw:
     """Training runs, and one fresh run with the true mean at each test point."""
@@ -61,6 +68,8 @@ class Noise:
     kind: str
     sd: Callable[[Array], Array | float]
     errors: Errors = gaussian
+    runs: Callable[[np.random.Generator, Array], Array] | None = None
+    """Draws runs from their means, where that is not the mean plus a scaled error."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +82,7 @@ class Problem:
     sites: int
     replicates: tuple[int, int] = (1, 1)
     noise: Noise | None = None
+    is_grid: bool = False
 
     @property
     def is_held(self) -> bool:
@@ -81,7 +91,7 @@ class Problem:
 
     def draw(self, number: int) -> Draw:
         rng = np.random.default_rng([zlib.crc32(self.name.encode()), number])
-        sites = latin_hypercube(rng, self.sites, self.inputs)
+        sites = (shifted_grid if self.is_grid else latin_hypercube)(rng, self.sites, self.inputs)
         X = np.repeat(sites, rng.integers(*self.replicates, self.sites, endpoint=True), axis=0)
         X_test = latin_hypercube(rng, TEST_POINTS, self.inputs)
         return Draw(X, self._runs(X, rng), X_test, self._runs(X_test, rng), self.mean(X_test))
@@ -89,6 +99,8 @@ class Problem:
     def _runs(self, X: Array, rng: np.random.Generator) -> Array:
         if self.noise is None:
             return self.mean(X)
+        if self.noise.runs is not None:
+            return self.noise.runs(rng, self.mean(X)).astype(float)
         return self.mean(X) + self.noise.sd(X) * self.noise.errors(rng, len(X))
 
 
@@ -105,6 +117,13 @@ _heavy_ramp = Noise("heavy-tailed", lambda U: 0.5 + 1.5 * U[:, 3], heavy)
 _skewed_ramp = Noise("skewed", lambda U: 0.1 + 0.3 * U[:, 2], skewed)
 _proportional = Noise("smooth", lambda U: 0.1 * _borehole(U))
 _saddle = Noise("smooth", lambda U: 0.5 * np.exp(U[:, 1] - 1.5 * U[:, 0] + np.sin(3 * U[:, 2])))
+_poisson = Noise("counts", lambda U: 0.0, runs=lambda rng, mean: rng.poisson(mean))
+_binomial = Noise(
+    "bounded", lambda U: 0.0, runs=lambda rng, mean: 2.5 * rng.binomial(40, mean / 100)
+)
+_log_normal = Noise(
+    "log-normal", lambda U: 0.0, runs=lambda rng, mean: mean * rng.lognormal(-0.125, 0.5, len(mean))
+)
 
 PROBLEMS = (
     Problem(
@@ -133,4 +152,13 @@ PROBLEMS = (
     Problem("piston", functions.piston, 7, 70),
     Problem("welch", functions.welch, 20, 150),
     Problem("wing_weight", functions.wing_weight, 10, 100),
+    Problem("leak_rate", functions.leak_rate, 3, 40),
+    Problem("noisy_infections", functions.infections, 2, 60, (3, 3), _poisson),
+    Problem("conversion", functions.conversion, 2, 25),
+    Problem("grid_branin", _branin, 2, 25, is_grid=True),
+    Problem("relief_valve", functions.relief_valve, 2, 100),
+    Problem("noisy_leak_rate", functions.leak_rate, 3, 80, (2, 2), _log_normal),
+    Problem("noisy_conversion", functions.conversion, 2, 50, (3, 3), _binomial),
+    Problem("yield_point", functions.yield_point, 3, 90),
+    Problem("grid_hartmann3", functions.hartmann3, 3, 125, is_grid=True),
 )

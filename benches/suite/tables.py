@@ -175,11 +175,15 @@ def _noisy_criteria(results: Sequence[Result]) -> list[list[str]]:
 
 
 def _exact_criteria(results: Sequence[Result]) -> list[list[str]]:
-    mean = math.exp(statistics.fmean(math.log(result.rmse_ratio) for result in results))
+    # The sine wave's tiny ratio would flatter the mean.
+    ratios = [result.rmse_ratio for result in results if result.problem.name != "sine_wave"]
+    mean = math.exp(statistics.fmean(map(math.log, ratios or [math.nan])))
+    narrow = [result for result in results if not result.median("emulant", "coverage") >= 0.88]
     above = [result for result in results if not result.rmse_ratio <= 1.2]
     text = "Median RMSE over the best peer's"
     return [
-        [f"{text}: geometric mean at most 0.9", _cell(mean, ".3f"), verdict(mean <= 0.9)],
+        [f"{text}: geometric mean at most 0.6", _cell(mean, ".3f"), verdict(mean <= 0.6)],
+        _on_each("95% intervals cover at least 88% at the median", results, narrow),
         _on_each(f"{text}: never above 1.2", results, above),
     ]
 

@@ -65,6 +65,7 @@ class Gaussian(_BuiltIn):
     """Gaussian, infinitely smooth: exp(−t²/2)."""
 
     _family = "gaussian"
+    least_levels = 8  # at fewer, a wave can pass for a polynomial, and nothing would show it
 
     def handicap(self, inputs: int, is_exact: bool) -> float:
         return 3.0 if is_exact else 1.0  # a wrong choice of it interpolates overconfidently

@@ -14,7 +14,7 @@ from emulant.hookspecs import hookimpl
 from emulant.interfaces import Estimate, Native, NoiseModel, Setting
 from emulant.interfaces.kinds import Stage
 
-__all__ = ["Auto", "Constant", "Empirical", "Joint", "Known", "NoNoise", "Varying"]
+__all__ = ["Auto", "Constant", "Empirical", "Joint", "Known", "NoNoise", "Robust", "Varying"]
 
 LEAST_VARIANCE = 1e-14  # of the output's variance; stands in for a known variance of 0
 _AGREEMENT = 1e-6  # replicates within this share of the output's spread are equal
@@ -69,7 +69,7 @@ class NoNoise(_Learned):
     default only covers rounding. Each of the `refinements` wins back some of what it smooths away.
     """
 
-    is_exact = True
+    is_exact, has_pattern = True, False
 
     def __init__(self, log_condition: float | None = None, refinements: int = 2) -> None:
         if log_condition is not None and not (
@@ -92,6 +92,8 @@ class NoNoise(_Learned):
 class Constant(_Learned):
     """The same noise everywhere: set its `variance`, or its `ratio` to the signal variance."""
 
+    has_pattern, handicap = False, 2.2
+
     def __init__(self, variance: Setting = None, ratio: Setting = None) -> None:
         if variance is not None and ratio is not None:
             raise InputError("Give the noise's variance or its ratio, not both.")
@@ -109,14 +111,46 @@ class Constant(_Learned):
 class Varying(_Learned):
     """Noise that changes smoothly with the inputs, learned with or without replicates."""
 
-    widens = True
+    widens, handicap = True, Constant.handicap + 2.0
 
     def __init__(self, rounds: int = 4) -> None:
         self.rounds = whole_number(rounds, "rounds", 1, 1000)
 
+    def milder(self) -> NoiseModel | None:
+        # Later rounds can run away, and write off a whole region as noise.
+        return Varying(rounds=1) if self.rounds > 1 else None
+
     def _twin(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
         rounds = {"fit": self.rounds, "compare": 0, "refit": min(self.rounds, 2)}[stage]
         return {"kind": "varying", "rounds": rounds}
+
+
+class Robust(_Learned):
+    """Noise that discounts a few corrupted runs, which `model.discounted_runs` then lists.
+
+    The noise of the sound runs has the `pattern` "constant" or "varying"; "auto" chooses one.
+    """
+
+    widens = discounts = True
+
+    def __init__(self, pattern: str = "auto", rounds: int = 4) -> None:
+        if pattern not in (valid := ("auto", "constant", "varying")):
+            raise unknown_name("pattern", pattern, valid)
+        self.pattern, varying = pattern, Varying(rounds)
+        self._sound = Constant() if pattern == "constant" else varying
+        self.has_pattern, self.handicap = self._sound.has_pattern, self._sound.handicap
+        self.rounds = varying.rounds
+
+    def candidates(self) -> Sequence[NoiseModel]:
+        if self.pattern != "auto":
+            return [self]
+        return [Robust("constant"), Robust("varying", self.rounds)]
+
+    def milder(self) -> NoiseModel | None:
+        return Robust("varying", rounds=1) if self.rounds > 1 else None
+
+    def _twin(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
+        return self._sound._twin(coding, runs, stage)
 
 
 class Joint(_Learned):
@@ -212,6 +246,7 @@ def emulant_noise_models() -> dict[str, type[NoiseModel]]:
         "none": NoNoise,
         "constant": Constant,
         "varying": Varying,
+        "robust": Robust,
         "joint": Joint,
         "empirical": Empirical,
         "known": Known,

@@ -23,7 +23,8 @@ __all__ = ["EmulantRegressor"]
 class EmulantRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """A Gaussian-process regressor. The fitted `emulant.Model` is `model_`.
 
-    The parameters are those of `emulant.fit`, with `random_state` for its seed.
+    The parameters are those of `emulant.fit`, with `random_state` for its seed. Its `transform` is
+    called `transform_output`, since scikit-learn takes whatever has that name for a transformer.
     """
 
     def __init__(
@@ -38,6 +39,8 @@ class EmulantRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
         process: str = "gaussian",
         degrees_of_freedom: Any = None,
         likelihood: str = "restricted",
+        transform_output: Any = None,
+        output_bounds: Any = None,
         space: Any = None,
         threads: int | None = None,
         random_state: Any = 0,
@@ -45,12 +48,14 @@ class EmulantRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
         self.kernel, self.noise, self.prior, self.trend = kernel, noise, prior, trend
         self.optimizer, self.warp, self.process = optimizer, warp, process
         self.degrees_of_freedom, self.likelihood = degrees_of_freedom, likelihood
+        self.transform_output, self.output_bounds = transform_output, output_bounds
         self.space, self.threads, self.random_state = space, threads, random_state
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit to runs; y is (N,) or (N, outputs)."""
         X, y = validate_data(self, X, y, multi_output=True, y_numeric=True)
         options = self.get_params(deep=False)
+        options["transform"] = options.pop("transform_output")
         seed = options.pop("random_state")
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)

@@ -3,7 +3,7 @@
 import dense
 import numpy as np
 import pytest
-from expected_warnings import poor_calibration, too_few_sites
+from expected_warnings import contradicted_noise, poor_calibration, too_few_sites
 from samples import (
     POINTS,
     SQUARE,
@@ -45,6 +45,7 @@ def test_comparison_scores_each_run_without_its_site():
     assert_close(emulant.compare(first, second).score_difference, score(first) - score(second))
 
 
+@contradicted_noise
 def test_a_model_with_known_variances_compares_with_another():
     variances = np.random.default_rng(0).uniform(5, 50, len(Y))
     assert emulant.compare(plain_fit(X, Y, noise=noise.Known(variances)), plain_fit(X, Y)).preferred
@@ -188,3 +189,11 @@ def test_sobol_indices_weigh_whole_numbers_equally_and_serve_many_outputs():
     model = plain_fit(sites, sites @ [[1, 0], [2, 1]], noise="none", trend="linear")
     found = emulant.sobol_indices(model, [emulant.Integer(0, 2), (0, 1)])
     np.testing.assert_allclose(found.first, [[2 / 3, 0], [1 / 3, 1]], atol=0.01)
+
+
+@pytest.mark.parametrize("slope", [0.5, 1.5])
+def test_an_input_with_a_straight_effect_is_not_inert(slope):
+    X = np.random.default_rng(0).random((60, 4))
+    y = np.sin(6 * X[:, 0] * X[:, 1]) + slope * X[:, 2]
+    relevance = emulant.fit(X, y, input_names=list("abcd")).relevance()
+    assert relevance.inert == ("d",) and relevance.values[2] < 0.1

@@ -271,3 +271,16 @@ def test_no_command_overwrites_its_input(run, tmp_path, line):
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert "same file" in run(line, status=2).err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["--transform sqrt --output-bounds -2:", "--transform wait=sqrt --output-bounds wait=-2:inf"],
+)
+def test_a_transform_and_bounds_by_flag(run, flags):
+    out = run(f"fit runs.csv -r wait --test held.csv -o t.emulant {QUICK} {flags}").out
+    assert "sqrt(wait + 2)" in out and "wait >= -2" in out and "crps" in out
+    rows = run("predict t.emulant held.csv --level 0.99").rows
+    expected = emulant.load("t.emulant").predict(make_runs(1)[0]).interval(0.99)[0]
+    np.testing.assert_allclose([float(row["lower"]) for row in rows], expected)
+    assert "takes LOW:HIGH" in run("fit runs.csv -r wait --output-bounds 0", status=2).err

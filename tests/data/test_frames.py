@@ -123,3 +123,38 @@ def test_a_study_imports_a_frame(table):
     study = emulant.Study({"load": (10, 30), "rate": (0, 2)}, response="wait")
     study.add(table, table["wait"])
     np.testing.assert_array_equal(study.X, X[:, ::-1])
+
+
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [
+        ([450, 550], ("450", "550")),
+        ([0.5, 2.0], ("0.5", "2")),
+        ([1, 0], ("1", "0")),
+        ([0, 1], ("x1", "x2")),
+        ([("oven", "heat"), ("oven", "time")], ("oven/heat", "oven/time")),
+    ],
+    ids=str,
+)
+def test_labels_that_are_not_text_are_matched_as_text_labels_are(labels, names):
+    import pandas
+
+    values = np.random.default_rng(0).random((25, 2))
+    y = np.sin(4 * values[:, 0]) + values[:, 1]
+    frame = pandas.DataFrame(values, columns=pandas.Index(labels))
+    model = emulant.fit(frame, y)
+    assert model.input_names == names
+    for points in (frame, frame.iloc[:, ::-1], values):
+        np.testing.assert_allclose(model.predict(points).mean, y, atol=1e-4)
+    if names[0] != "x1":
+        assert model.predict(frame.iloc[3].iloc[::-1]).mean == pytest.approx(y[3], abs=1e-4)
+        with pytest.raises(emulant.InputError, match="has no column"):
+            model.predict(frame.set_axis([7, 8], axis=1))
+
+
+def test_numbered_columns_are_still_taken_in_order_by_a_space_of_other_names():
+    import pandas
+
+    frame = pandas.DataFrame(np.random.default_rng(0).random((25, 2)), columns=[450, 550])
+    model = emulant.fit(frame, frame[450] ** 2, space={"a": (0, 1), "b": (0, 1)})
+    np.testing.assert_allclose(model.predict(frame).mean, frame[450] ** 2, atol=1e-4)

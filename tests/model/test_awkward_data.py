@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from expected_warnings import may_warn, on_a_bound, poor_calibration, too_few_sites
+from expected_warnings import extrapolation, may_warn, on_a_bound, poor_calibration, too_few_sites
 from samples import (
     POINTS,
     assert_close,
@@ -248,6 +248,7 @@ def test_a_gaussian_kernel_with_long_lengthscales(lengthscale):
     assert np.isfinite(model.leave_one_out().residuals).all()
 
 
+@extrapolation
 @pytest.mark.parametrize("far", [1e9, -1e300])
 @pytest.mark.parametrize(
     "options",

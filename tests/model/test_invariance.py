@@ -105,6 +105,7 @@ def small_tables(draw):
     return table[:, :-1], table[:, -1]
 
 
+@may_warn("The runs vary one input")
 @constant_output
 @may_warn("At .* an outlier")
 @on_a_bound

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from expected_warnings import contradicted_noise
 from samples import (
     POINTS,
     assert_close,
@@ -108,6 +109,7 @@ def test_summaries_of_one_site_are_pooled():
     assert_close(model.log_likelihood, plain_fit(X, y).log_likelihood, 1e-6)
 
 
+@contradicted_noise
 def test_a_known_variance_of_a_summary_is_that_of_each_run():
     sites = spread(12, 2)
     known = noise.Known(noise_variance(sites))

@@ -5,7 +5,7 @@ import warnings
 import dense
 import numpy as np
 import pytest
-from expected_warnings import on_a_bound, poor_calibration
+from expected_warnings import contradicted_noise, on_a_bound, poor_calibration
 from samples import POINTS, assert_close, exact_runs, noisy_runs, plain_fit, spread
 
 import emulant
@@ -111,6 +111,7 @@ def test_a_good_fit_gives_no_warning(runs):
         assert emulant.fit(*runs).diagnostics() == []
 
 
+@contradicted_noise
 @pytest.mark.parametrize(("variance", "verdict"), [(1e-4, "too narrow"), (100.0, "too wide")])
 def test_poor_calibration_is_warned_of(variance, verdict):
     kernel = kernels.Matern52([0.5, 0.5], signal_variance=2 * variance)
@@ -137,6 +138,7 @@ def test_a_subclass_of_a_built_in_prior_has_its_own_density_used(base):
     assert_close(model.lengthscales / np.ptp(X, axis=0), 0.2, 1e-3)
 
 
+@contradicted_noise
 @pytest.mark.parametrize(("base", "arguments"), [(noise.Varying, []), (noise.Known, [1.0])])
 def test_a_subclass_of_a_built_in_noise_model_has_its_own_variance_used(base, arguments):
     class Rising(base):

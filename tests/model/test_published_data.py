@@ -63,3 +63,12 @@ def test_defaults_on_the_motorcycle(data_set):
 def test_defaults_on_diamond(data_set):
     model = emulant.fit(*data_set("diamond_train", 5))
     assert model.evaluate(*data_set("diamond_test", 5)).rmse <= 295
+
+
+def test_defaults_on_an_outbreak_with_two_modes(data_set):
+    X, y = data_set("outbreak")
+    held = np.arange(len(y)) % 5 == 0
+    model = emulant.fit(X[~held], y[~held])
+    plain = plain_fit(X[~held][:400], y[~held][:400]).evaluate(X[held], y[held])
+    assert model.predict(X[held]).interval()[0].min() >= 0
+    assert model.evaluate(X[held], y[held]).crps < 0.9 * plain.crps

@@ -3,7 +3,7 @@
 import dense
 import numpy as np
 import pytest
-from expected_warnings import constant_output, too_few_sites
+from expected_warnings import constant_output, contradicted_noise, too_few_sites
 from samples import (
     POINTS,
     SQUARE,
@@ -47,6 +47,7 @@ def test_held_updates_equal_the_dense_formulas(part, trend):
     assert_close(model.predict(POINTS).noise_variance, before.noise_variance)
 
 
+@contradicted_noise
 def test_a_thousand_updates_do_not_drift():
     options = {"kernel": held(), "noise": noise.Constant(variance=0.01), "space": SQUARE}
     model, rng, pool = plain_fit(X, Y, **options), np.random.default_rng(0), spread(120, 2, 7)

@@ -3,7 +3,7 @@ import inspect
 import numpy as np
 import pandas as pd
 import pytest
-from expected_warnings import too_few_sites
+from expected_warnings import poorly_predicted, too_few_sites
 from plugin_support import PLAIN, runs
 from sklearn.base import clone
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
@@ -19,6 +19,7 @@ X, Y = runs(45, 1)
 NEW = X[:5] * 0.9 + 1
 
 
+@poorly_predicted
 @too_few_sites
 @parametrize_with_checks([EmulantRegressor()])
 def test_check_estimator(estimator, check, monkeypatch):
@@ -29,6 +30,8 @@ def test_check_estimator(estimator, check, monkeypatch):
 def test_it_takes_the_options_of_fit_with_their_defaults():
     theirs = {name: x.default for name, x in inspect.signature(emulant.fit).parameters.items()}
     theirs["random_state"] = theirs.pop("seed")
+    assert theirs.pop("transform") == "auto"
+    theirs["transform_output"] = None  # which `fit` takes for its default
     for name in ("X", "y", "input_names", "output_names", "progress"):
         del theirs[name]
     assert EmulantRegressor().get_params() == theirs

@@ -110,7 +110,8 @@ def _summary(model: "Model") -> str:
     """The model's own summary, with its advice spelt as flags."""
     text = repr(model)
     for reason in model.choices:
-        text = text.replace(reason, re.sub(r"\b(kernel|noise|warp)='?(\w+)'?", r"--\1 \2", reason))
+        flags = re.sub(r"\b(kernel|noise|warp|transform)='?(\w+)'?", r"--\1 \2", reason)
+        text = text.replace(reason, flags.replace("with output_bounds", "with --output-bounds"))
     return text
 
 
@@ -120,6 +121,7 @@ def _describe_scores(scores: "Scores", count: int) -> str:
             f"\nOn {count:,} test runs",
             f"  score            {scores.score:.4f}",
             f"  rmse             {scores.rmse:.5g}",
+            f"  crps             {scores.crps:.5g}",
             f"  coverage         {scores.coverage:.3f}  (of 95% intervals)",
             f"  interval length  {scores.interval_length:.5g}",
         ]

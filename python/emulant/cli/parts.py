@@ -2,7 +2,7 @@
 
 import contextlib
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 from emulant.cli.flags import flag_group, panel
@@ -43,6 +43,25 @@ def _value(text: str) -> Any:
     return text
 
 
+def _by_output(flag: str, settings: Sequence[str] | None, parse: Callable[[str], Any]) -> Any:
+    """One value for all outputs, or a dict from settings that each name an output."""
+    pairs = [setting.rpartition("=")[::2] for setting in settings or ()]
+    if len(pairs) > 1 and not all(name for name, _ in pairs):
+        raise InputError(f"Give {flag} once for all outputs, or once for each as OUTPUT=VALUE.")
+    values = {name.strip(): parse(text.strip()) for name, text in pairs}
+    return values.get("", values or None)
+
+
+def _bounds(text: str) -> tuple[float | None, float | None]:
+    try:
+        low, high = (float(end) if end.strip() else None for end in text.split(":"))
+    except ValueError:
+        raise InputError(
+            f"--output-bounds takes LOW:HIGH, not {text!r}. Leave a side empty if it has no bound."
+        ) from None
+    return low, high
+
+
 def _settings_of(kind: str) -> Any:
     return _model(f"An option of the {kind}; may be repeated.", metavar="KEY=VALUE")
 
@@ -72,6 +91,17 @@ def _model_options(
     likelihood: Annotated[
         str | None, _model("restricted (default) or plain.", metavar="NAME")
     ] = None,
+    transform: Annotated[
+        list[str] | None,
+        _model(
+            "The output's scale: auto, none, log, sqrt, logit, shifted_log or shifted_logit.",
+            metavar="[OUTPUT=]NAME",
+        ),
+    ] = None,
+    output_bounds: Annotated[
+        list[str] | None,
+        _model("Limits that predictions respect, as in 0:100 or 0:", metavar="[OUTPUT=]LOW:HIGH"),
+    ] = None,
 ) -> dict[str, Any]:
     if trend and trend_term:
         raise InputError("Give --trend or --trend-term, not both.")
@@ -87,6 +117,8 @@ def _model_options(
         "process": process,
         "degrees_of_freedom": degrees_of_freedom,
         "likelihood": likelihood,
+        "transform": _by_output("--transform", transform, str),
+        "output_bounds": _by_output("--output-bounds", output_bounds, _bounds),
     }
     return {key: value for key, value in chosen.items() if value is not None}
 

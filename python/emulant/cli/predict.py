@@ -1,5 +1,6 @@
 """`emulant predict`: a saved model's predictions, as CSV."""
 
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -71,7 +72,9 @@ def _pieces(
     step = max(1, _CELLS_AT_ONCE // (X.shape[1] + 6 * len(model.output_names)))
     for start in range(0, len(X), step):
         block = X[start : start + step]
-        prediction = model.predict(block)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Some points lie far outside")  # noted once, above
+            prediction = model.predict(block)
         lower, upper = prediction.interval(level, latent=latent)
         results = {
             "mean": prediction.mean,

@@ -1,5 +1,6 @@
 """Turning lists, arrays and data frames into checked matrices."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -12,6 +13,8 @@ Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Names: TypeAlias = tuple[str, ...]
+
+_LABEL = re.compile(r"^[-+.\d]|/")  # the start of a number or a date, or a MultiIndex's slash
 
 
 def is_number(value: object) -> bool:
@@ -35,7 +38,7 @@ def as_matrix(values: Any, what: str, wanted: Names | None = None) -> tuple[Arra
 
     A 1-D input is one column. With `wanted`, named columns are picked by name and the rest ignored.
     """
-    columns = _named_columns(values, what)
+    columns = _named_columns(values, what, wanted)
     if columns is None:
         matrix, names = _numbers(values, what), None
     else:
@@ -62,9 +65,9 @@ def as_points(values: Any, what: str, names: Names, *, by_name: bool = True) -> 
     Without `by_name`, named columns are taken in their order unless all of `names` are among them.
     """
     is_series = hasattr(values, "iloc") and values.ndim == 1
-    if is_series and all(name in values.index for name in names):
+    if is_series and set(names) <= set(map(_label_text, values.index)) and _is_row(values, names):
         values = values.to_dict()  # a row of a pandas frame
-    columns = _named_columns(values, what)
+    columns = _named_columns(values, what, names)
     by_name = by_name or set(names) <= set(columns or ())
     matrix, found = as_matrix(columns or values, what, names if by_name else None)
     if found is None and np.ndim(values) == 1 and len(matrix) in (0, len(names)):
@@ -77,15 +80,18 @@ def as_points(values: Any, what: str, names: Names, *, by_name: bool = True) -> 
     return matrix
 
 
-def _named_columns(values: Any, what: str) -> dict[str, Any] | None:
+def _named_columns(values: Any, what: str, wanted: Names | None) -> dict[str, Any] | None:
     if isinstance(values, Mapping):
-        return {str(name): each for name, each in values.items()}
+        return {_label_text(name): each for name, each in values.items()}
     if isinstance(values, list | tuple) and values and isinstance(values[0], Mapping):
-        return {str(name): _entries(values, name, what) for name in values[0]}
+        return {_label_text(name): _entries(values, name, what) for name in values[0]}
     if isinstance(values, np.ndarray) and values.dtype.names:
         return {name: values[name] for name in values.dtype.names}
     if not hasattr(values, "to_numpy") and not hasattr(values, "column_names"):
         return None
+    is_pandas = hasattr(values, "iloc") and values.ndim == 2
+    if is_pandas and not all(isinstance(label, str) for label in values.columns):
+        return _labelled_columns(values, what, wanted)
     import narwhals
 
     try:
@@ -97,9 +103,38 @@ def _named_columns(values: Any, what: str) -> dict[str, Any] | None:
         return {wrapped.name: wrapped.to_numpy()} if named else None
     if not isinstance(wrapped, narwhals.DataFrame):
         return None
-    if not any(isinstance(name, str) for name in wrapped.columns):
-        return None  # pandas numbers its columns when it is given no names
     return {str(name): wrapped.get_column(name).to_numpy() for name in wrapped.columns}
+
+
+def _label_text(label: Any) -> str:
+    """A column's name. The levels of a MultiIndex are joined by slashes, and 450.0 reads as 450."""
+    if isinstance(label, tuple):
+        return "/".join(text for text in map(_label_text, label) if text)
+    return str(int(label) if is_number(label) and label == int(label) else label)
+
+
+def _is_row(series: Any, names: Names) -> bool:
+    """With one input named by a number, a series that has that number in its index is a column."""
+    return len(names) > 1 or not names[0].isdecimal()
+
+
+def _labelled_columns(frame: Any, what: str, wanted: Names | None) -> dict[str, Any] | None:
+    """The columns of a pandas frame whose labels are not all text; None to take them in order."""
+    names = [_label_text(label) for label in frame.columns]
+    counting = [str(position) for position in range(len(names))]
+    has_text = any(isinstance(label, str) for label in frame.columns)
+    if not has_text and not (wanted and set(wanted) <= set(names)):
+        if names == counting:
+            return None  # pandas numbers its columns when it is given no names
+        if wanted and not any(_LABEL.search(name) for name in wanted):
+            # The model's names did not come from labels like these.
+            is_unnamed = [name[1:] for name in wanted] == [str(i + 1) for i in range(len(names))]
+            if not is_unnamed or set(names) != set(counting):
+                return None
+            names = [wanted[int(name)] for name in names]
+    if len(set(names)) < len(names):
+        raise InputError(f"Give each column of {what} its own label. Some are repeated.")
+    return {name: frame.iloc[:, position].to_numpy() for position, name in enumerate(names)}
 
 
 def _entries(rows: Sequence[Any], name: Any, what: str) -> list[Any]:

@@ -63,8 +63,12 @@ class Coding:
 
     def code(self, X: Array) -> Array:
         """Points for the core."""
+        return self.code_scaled(self.space.on_scale(X))
+
+    def code_scaled(self, X: Array) -> Array:
+        """As `code`, for points whose log-scaled inputs are logarithms already."""
         with np.errstate(over="ignore"):
-            coded: Array = (self.space.on_scale(X) - self._ends[0])[:, self.inputs] / self.widths
+            coded: Array = (X - self._ends[0])[:, self.inputs] / self.widths
         return np.clip(coded, -FARTHEST, FARTHEST, out=coded)
 
     def on_scale(self, coded: Array) -> Array:

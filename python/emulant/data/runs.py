@@ -10,6 +10,7 @@ from emulant.data.space import Space
 from emulant.errors import InputError
 
 SAME_SITE = 1e-8  # in widths of the box: closer sites are merged
+_MANY_DECADES = 1e5
 _MOST_RUNS = 2**53  # beyond which a float cannot count
 
 
@@ -83,17 +84,24 @@ class Runs:
 
     def merged(self, space: Space) -> "Runs":
         """With one row for each distinct site, in arrays that are no longer the user's."""
-        runs = self._pooled(_first_equal_rows(self.sites))
+        return self.merged_with_index(space)[0]
+
+    def merged_with_index(self, space: Space) -> tuple["Runs", Indices]:
+        """As `merged`, with the site that each row went to."""
+        first = _first_equal_rows(self.sites)
+        runs, index = self._pooled(first), _groups(first)
         # Pooling by cells first keeps a large cluster from being compared pair by pair.
-        cells = np.round(space.to_unit(runs.sites) * len(space.names) / SAME_SITE)
-        runs = runs._pooled(_first_equal_rows(cells))
-        return runs._pooled(_first_close_rows(space.to_unit(runs.sites)))
+        positions = _positions(runs.sites, space)
+        first = _first_equal_rows(np.round(positions * len(space.names) / SAME_SITE))
+        runs, moved = runs._pooled(first), _groups(first)
+        first = _first_close_rows(positions[first == np.arange(len(first))])
+        return runs._pooled(first), _groups(first)[moved][index]
 
     def _pooled(self, first: Indices) -> "Runs":
         is_first = first == np.arange(len(first))
         if is_first.all():
             return self.take(first)
-        group = (np.cumsum(is_first) - 1)[first]
+        group = _groups(first)
         weights = self.counts if self.precisions is None else self.precisions
 
         def total(values: Array) -> Array:
@@ -116,6 +124,53 @@ class Runs:
             None if self.precisions is None else totals,
             None if self.log_precisions is None else total(self.log_precisions),
         )
+
+
+@dataclass(frozen=True)
+class SingleRuns:
+    """Each run's outputs, with the position of its site. A transform needs them."""
+
+    values: Array  # (N, k)
+    sites: Indices  # (N,)
+
+    def summarised(self, like: Runs) -> Runs:
+        """These values by site, at the sites of `like`."""
+        n, sites = len(like.counts), self.sites
+        means = np.empty((n, self.values.shape[1]))
+        means[sites] = self.values
+        if len(sites) == n:
+            return Runs(like.sites, np.ones(n), means, np.zeros(means.shape))
+
+        def summed(columns: Array) -> Array:
+            return np.column_stack([np.bincount(sites, each, n) for each in columns.T])
+
+        # Measured from one of each site's runs, so that identical replicates give exactly 0.
+        counts, offsets = np.bincount(sites, minlength=n).astype(float), self.values - means[sites]
+        shifts = summed(offsets) / counts[:, None]
+        return Runs(like.sites, counts, means + shifts, summed((offsets - shifts[sites]) ** 2))
+
+    def at_sites(self, rows: Indices, count: int) -> "SingleRuns":
+        """The runs at some of `count` sites, which are numbered anew in the order given."""
+        numbers = np.full(count, -1)
+        numbers[rows] = np.arange(len(rows))
+        sites = numbers[self.sites]
+        if len(rows) == count:
+            return SingleRuns(self.values, sites)
+        return SingleRuns(self.values[sites >= 0], sites[sites >= 0])
+
+
+def _groups(first: Indices) -> Indices:
+    return np.asarray((np.cumsum(first == np.arange(len(first))) - 1)[first])
+
+
+def _positions(sites: Array, space: Space) -> Array:
+    """Sites in the unit cube, and on a log scale too in any input that spans many decades."""
+    is_wide = (space.low > 0) & (space.high > _MANY_DECADES * space.low) & ~space.is_log
+    if not is_wide.any():
+        return space.to_unit(sites)
+    low, high = space.low[is_wide], space.high[is_wide]
+    logs = np.log(np.maximum(sites[:, is_wide], low)) / (np.log(high) - np.log(low))
+    return np.hstack([space.to_unit(sites), logs])
 
 
 def _first_equal_rows(rows: Array) -> Indices:

@@ -31,11 +31,13 @@ class Estimate:
     @classmethod
     def of(cls, setting: Any, what: str, above: float | None = 0.0) -> "Estimate":
         """A setting in its full form: None leaves the parameter free, and a number fixes it."""
+        if setting is None:
+            return _FREE
         if isinstance(setting, Mapping):
             for key in set(setting) - set(_FIELDS):
                 raise unknown_name(f"key of {what}", key, _FIELDS)
             setting = cls(**setting)
-        if setting is not None and not is_number(setting) and not isinstance(setting, cls):
+        if not is_number(setting) and not isinstance(setting, cls):
             raise InputError(
                 f"{what} must be a finite number, which fixes it, or an Estimate(start, lower, "
                 f"upper), not {setting!r}."
@@ -81,6 +83,8 @@ class Estimate:
         """The fields that are given, in multiples of `unit`."""
         return {name: float(x / unit) for name, x in vars(self).items() if x is not None}
 
+
+_FREE = Estimate()
 
 Setting: TypeAlias = float | Estimate | Mapping[str, Any] | None
 Settings: TypeAlias = Setting | Sequence[Setting] | np.ndarray[Any, Any]

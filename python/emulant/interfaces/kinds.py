@@ -43,6 +43,9 @@ class Kernel(Part):
     may_warp: bool = True
     """Whether its inputs may be warped; not if it relies on their scale, as a period does."""
 
+    least_levels: int = 0
+    """As a later candidate on a grid, the levels that each input needs to test its smoothness."""
+
     # A subclass whose constructor does not call ours still works.
     lengthscales: Settings = None
     shared: bool = False
@@ -148,12 +151,22 @@ class NoiseModel(Part):
     """Whether it stands for no noise at all, so that the model interpolates."""
     widens: bool = False
     """Whether intervals allow for estimated hyperparameters even when the kernel is named."""
+    has_pattern: bool = True
+    """Whether the noise may differ between sites."""
+    discounts: bool = False
+    """Whether a few runs that are far out of line with the others are discounted."""
+    handicap: float = 0.0
+    """As a candidate, the log evidence that it must gain over no noise."""
     function_option: ClassVar[str | None] = None
     """An option that may hold a function. A file omits it, and `load` takes it again."""
 
     def candidates(self) -> Sequence[NoiseModel]:
         """The noise models to choose among, from the simplest to the most flexible."""
         return [self]
+
+    def milder(self) -> NoiseModel | None:
+        """As a candidate, what to try in its place if it predicts held-out runs badly."""
+        return None
 
     def parameters(self, space: Space) -> Sequence[Estimate | float]:
         """The entries of theta, which are real numbers of either sign."""

@@ -6,7 +6,7 @@ from emulant.model.model import Model, believing, load, predictor_of
 from emulant.model.predictor import Predictor
 from emulant.model.refit_policy import last_cold_fit, next_warm_refit
 from emulant.model.regression import fit
-from emulant.model.rehearsal import ample_sites, check_options
+from emulant.model.rehearsal import accommodating, ample_sites, check_options
 from emulant.model.resources import require_memory
 from emulant.model.results import (
     Gradient,
@@ -30,6 +30,7 @@ __all__ = [
     "Relevance",
     "Scorer",
     "Scores",
+    "accommodating",
     "ample_sites",
     "believing",
     "check_options",

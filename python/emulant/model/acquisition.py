@@ -8,6 +8,7 @@ import numpy as np
 
 from emulant import _core
 from emulant.data.arrays import Array, Mask
+from emulant.data.scales import Spread
 from emulant.model.adapters import to_json
 from emulant.model.state import State
 
@@ -57,10 +58,15 @@ class Acquisition:
         state, coded = self._state, self._state.coding.code(X)
         # Capped, since a replicate's gain may be lost in rounding.
         advantage = np.exp(np.minimum(self.scores(X) - self._plan.values(None)[0].max(), 50))
-        _, latent, noise = state.core.predict(coded, state.pool(len(coded)))
-        latent = latent / state.facts["widening"]
-        threshold = advantage * (latent + noise) - latent
-        return np.asarray(state.shaped(np.outer(threshold, state.variance_units)))
+        means, latent, noise = state.core.predict(coded, state.pool(len(coded)))
+        raw = latent / state.facts["widening"]
+        thresholds = np.outer(advantage * (raw + noise) - raw, state.variance_units)
+        if state.scales.has_transform:
+            # The threshold stays in the same proportion to the noise in the user's units.
+            spreads = (np.outer(each, state.variance_units) for each in (latent, noise))
+            z = Spread(state.coding.means(means), *spreads)
+            thresholds *= state.scales.moments(z).noise / np.where(z.noise > 0, z.noise, np.inf)
+        return np.asarray(state.shaped(thresholds))
 
     def search(self, rule: dict[str, Any], batch: int) -> tuple[list[Path], list[int], int | None]:
         """A path and its horizon for each run of a batch, and where a steered horizon ends."""

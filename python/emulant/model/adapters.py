@@ -12,10 +12,12 @@ from emulant.data.coding import Coding
 from emulant.errors import PluginError
 from emulant.interfaces import Estimate, Kernel, NoiseModel, Objective, Optimizer, Prior
 
+_ENCODER = json.JSONEncoder(default=lambda array: array.tolist(), allow_nan=False)
+
 
 def to_json(value: Any) -> str:
     """For the core, with NumPy's values as plain ones."""
-    return json.dumps(value, default=lambda array: array.tolist(), allow_nan=False)
+    return _ENCODER.encode(value)
 
 
 class Adapter:

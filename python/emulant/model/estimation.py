@@ -2,12 +2,12 @@
 
 import logging
 
-from emulant.data.coding import Coding
+import numpy as np
+
 from emulant.data.runs import Runs
-from emulant.data.space import Space
 from emulant.model.observations import Labels, kept_rows
 from emulant.model.options import Options
-from emulant.model.problem import Progress, canonical_order, posed
+from emulant.model.problem import Progress, posed
 from emulant.model.selection import best_candidate
 from emulant.model.state import State
 
@@ -22,25 +22,28 @@ def fit_cold(
     progress: Progress | None = None,
 ) -> State:
     """A fit to unmerged runs that owes nothing to any earlier fit."""
-    space = labels.space or Space.around(runs.sites, labels.inputs)
-    sites = runs.merged(space)
-    coding = Coding.of(sites, space, centred=options.trend != "zero")
-    order = canonical_order(sites, coding)
-    problem = posed(sites.take(order), coding, options, threads, progress)
+    sites, order, problem = posed(runs, labels, options, threads, progress)
     best = best_candidate(problem)
     _LOG.info("Fitted %d sites. %s", problem.size, " ".join(best.reasons))
+    scales, discounts = best.problem.scales, options.noise.discounts and bool(best.corrupted)
+    needs_singles = discounts or (scales.has_transform and len(order) < len(runs.counts))
     return State(
-        labels,
-        options,
-        sites,
-        order,
-        coding,
-        problem.trend,
-        best.choice,
-        best.core,
-        best.reasons,
-        best.allowance,
+        labels=labels,
+        options=options,
+        runs=sites,
+        order=order,
+        coding=best.problem.coding,
+        trend=problem.trend,
+        choice=best.choice,
+        core=best.core,
+        reasons=best.reasons,
+        allowance=best.allowance,
         cold_runs=float(sites.counts.sum()),
         threads=threads,
-        observed=kept_rows(runs),
+        observed=kept_rows(runs, always=needs_singles),
+        scales=scales,
+        rescaled=best.problem.runs.take(np.argsort(order))
+        if discounts or scales.has_transform
+        else None,
+        corrupted=best.corrupted,
     )

@@ -1,5 +1,6 @@
 """Estimating the hyperparameters of one candidate model, which is one call of the core."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,7 @@ from emulant.model.problem import Problem
 from emulant.model.resources import placement
 from emulant.noise import coded_variance
 
+_STRONGEST_WARP, _USUAL_WARP_BOUND = 200.0, 7.0
 _UNLEARNED_LENGTHSCALE = 0.5  # in ranges, where the data say nothing of it
 
 
@@ -28,6 +30,8 @@ class Choice:
     kernel: Kernel
     noise: NoiseModel
     warp: bool
+    log_inputs: tuple[int, ...] = ()
+    """The inputs whose warp is held at the strength that makes it their logarithm."""
 
 
 @dataclass(frozen=True)
@@ -116,7 +120,7 @@ def _core_options(problem: Problem, choice: Choice) -> dict[str, Any]:
         "bounds": kernel.bounds,
         "shape": [estimate.scaled(1) for estimate in kernel.estimates().values()],
         "signal": coded_variance(signal, problem.coding, "signal_variance") or None,
-        "warp": _warps(problem) if choice.warp else [],
+        "warp": _warps(problem, choice),
         "dof": None if dof is None else dof.scaled(1),
         "restricted": options.likelihood == "restricted",
         "widen": options.widens,
@@ -125,12 +129,14 @@ def _core_options(problem: Problem, choice: Choice) -> dict[str, Any]:
 
 
 def _lengthscales(problem: Problem, kernel: Kernel) -> list[dict[str, float]]:
-    coding, (sites, *_) = problem.coding, problem.data
-    given = Estimate.each(kernel.lengthscales, "lengthscales", coding.space.names)
-    is_learned = (np.ptp(sites, axis=0) > 0) & coding.scales.any()
+    coding = problem.coding
+    is_learned = (problem.levels > 1) & coding.scales.any()
     if kernel.shared:
         is_learned[:] = is_learned.any()
-    ranges, unlearned = [], Estimate.of(_UNLEARNED_LENGTHSCALE, "").scaled(1)
+    unlearned = dict.fromkeys(("start", "lower", "upper"), _UNLEARNED_LENGTHSCALE)
+    if kernel.lengthscales is None:
+        return [{} if learned else unlearned for learned in is_learned]
+    given, ranges = Estimate.each(kernel.lengthscales, "lengthscales", coding.space.names), []
     for position, width, learned in zip(coding.inputs, coding.widths, is_learned, strict=True):
         coded = given[position].scaled(width) if np.isfinite(width) else {}
         if any(not 1e-12 < value < 1e12 for value in coded.values()):
@@ -143,12 +149,35 @@ def _lengthscales(problem: Problem, kernel: Kernel) -> list[dict[str, float]]:
     return ranges
 
 
-def _warps(problem: Problem) -> list[dict[str, float]]:
-    given, names = problem.options.warp, problem.coding.space.names
-    if not isinstance(given, list):
+def _warps(problem: Problem, choice: Choice) -> list[dict[str, float]]:
+    given, space, inputs = problem.options.warp, problem.coding.space, problem.coding.inputs
+    if not choice.warp and not choice.log_inputs:
+        return []
+    strengths: list[float | None]
+    if isinstance(given, list):
+        if len(given) != len(space.names):
+            raise InputError(
+                f"warp has {len(given)} strengths, but there are {len(space.names)} inputs."
+            )
+        strengths = [given[i] for i in inputs]
+    else:
         # Between two values of an input there is nothing to bend.
-        bends = (len(np.unique(column)) > 2 for column in problem.data[0].T)
-        return [{} if bend else {"lower": 0.0, "upper": 0.0} for bend in bends]
-    if len(given) != len(names):
-        raise InputError(f"warp has {len(given)} strengths, but there are {len(names)} inputs.")
-    return [{"lower": given[i], "upper": given[i]} for i in problem.coding.inputs]
+        bends = choice.warp & (problem.levels > 2)
+        strengths = [None if bend else 0.0 for bend in bends]
+    for i in choice.log_inputs:
+        strength = math.log(space.high[i]) - math.log(space.low[i])
+        strengths[inputs.tolist().index(i)] = min(strength, _STRONGEST_WARP)
+    free = _strongest_warps(problem) if choice.warp else [{}] * len(inputs)
+    pairs = zip(strengths, free, strict=True)
+    return [bounds if each is None else {"lower": each, "upper": each} for each, bounds in pairs]
+
+
+def _strongest_warps(problem: Problem) -> list[dict[str, float]]:
+    """Bounds that keep each warp's pole clear of the gap that random runs leave at the box's edge.
+
+    The inputs that the user cares about go on beyond the runs, by about the runs' spacing there.
+    """
+    if problem.edge_gaps is None:
+        return [{}] * len(problem.levels)
+    strengths = np.log1p(1 / np.maximum(problem.edge_gaps, math.exp(-_USUAL_WARP_BOUND)))
+    return [{"lower": -high, "upper": low} for low, high in strengths.T.tolist()]

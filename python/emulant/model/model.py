@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,9 @@ import numpy as np
 
 from emulant.data.arrays import Array, is_number, whole_number
 from emulant.data.files import write_atomically
-from emulant.errors import InputError
+from emulant.errors import EmulantWarning, InputError
 from emulant.model import diagnostics, observations, summary, updates
+from emulant.model.effects import swap_effects
 from emulant.model.predictor import Predictor
 from emulant.model.process import Process
 from emulant.model.properties import Properties
@@ -31,7 +33,7 @@ class Model(Properties):
         return self._predictor.predict(self._predictor.points(X), threads)
 
     def predict_mean(self, X: Any, *, threads: int | None = None) -> Array:
-        """The mean alone, which is far quicker."""
+        """The mean alone. That is far quicker, unless an output has a transform or a limit."""
         return self._predictor.mean(self._predictor.points(X), threads)
 
     def evaluate(self, X: Any, y: Any, level: float = 0.95) -> Scores:
@@ -67,13 +69,19 @@ class Model(Properties):
         return self._predictor.leave_one_out()
 
     def relevance(self, threshold: float = 0.1) -> Relevance:
-        """Each input's range over its lengthscale, scaled to average 1, and the inert inputs."""
+        """Each input's range over its lengthscale, scaled to average 1, and the inert inputs.
+
+        A straight effect has a long lengthscale however strong it is. So an input is inert only if
+        it is below the threshold and also moves the mean by less than that share of its sd.
+        """
         if not is_number(threshold):
             raise InputError(f"threshold must be a finite number, not {threshold!r}.")
-        names, sites = self.input_names, self.space.on_scale(self._state.runs.sites)
-        rates = np.ptp(sites, axis=0) / self.lengthscales
+        names, sites = self.input_names, self._state.runs.sites
+        rates = np.ptp(self.space.on_scale(sites), axis=0) / self.lengthscales
         values = rates / (rates.mean() or 1.0)
-        return Relevance(names, values, tuple(names[i] for i in np.flatnonzero(values < threshold)))
+        slow = np.flatnonzero(values < threshold)
+        effects = swap_effects(self._predictor, sites[self._state.order], slow)
+        return Relevance(names, values, tuple(names[i] for i in slow[effects < threshold]))
 
     def imspe(self, space: Any = None) -> float:
         """The latent variance averaged over a space, by default the model's, and over outputs."""
@@ -100,7 +108,8 @@ class Model(Properties):
 
         Without `refit` the parameters are held, at O(n²) a run. With it they are estimated again
         from where they stand, or from nothing once the runs have grown by half. `noise_variance`
-        is for a model that was given each run's variance.
+        is for a model that was given each run's variance. A run that the transform or a limit does
+        not allow leads to a new choice of them.
         """
         more = observations.more_runs(X, y, self._state.labels)
         if not len(more.counts):
@@ -108,7 +117,11 @@ class Model(Properties):
         if noise_variance is not None:
             variances = checked_variances(noise_variance, "noise_variance", len(more.counts))
             more = observations.with_variances(more, variances)
-        return Model(updates.updated(self._state, more, bool(refit)))
+        state, conflicts = updates.updated(self._state, more, bool(refit))
+        for conflict in conflicts:
+            message = f"{conflict} The model keeps every run, and sets that option aside."
+            warnings.warn(message, EmulantWarning, stacklevel=2)
+        return Model(state)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file. An existing one is replaced whole or not at all."""

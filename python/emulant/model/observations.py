@@ -96,13 +96,12 @@ def with_variances(runs: Runs, variances: Array | None) -> Runs:
     return dataclasses.replace(runs, precisions=runs.counts / variances, log_precisions=logs)
 
 
-def kept_rows(runs: Runs, earlier: Array | None = None) -> Array | None:
-    """Each run as a row of inputs and outputs, after any earlier rows; None if not kept."""
-    size = runs.sites.size + runs.means.size + (0 if earlier is None else earlier.size)
-    if size > _KEPT_VALUES or np.any(runs.counts > 1):
+def kept_rows(runs: Runs, always: bool = False) -> Array | None:
+    """Each unmerged run as a row of inputs and outputs. A summary or a vast table has none."""
+    is_large = runs.sites.size + runs.means.size > _KEPT_VALUES
+    if (is_large and not always) or np.any(runs.counts > 1):
         return None
-    rows = np.hstack([runs.sites, runs.means])
-    return rows if earlier is None else np.vstack([earlier, rows])
+    return np.hstack([runs.sites, runs.means])
 
 
 def _unpacked(X: Any, y: Any) -> tuple[Any, Any]:

@@ -1,6 +1,7 @@
 """The choices of a fit, checked before any data are seen."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from emulant import registry
 from emulant.data.arrays import whole_number
 from emulant.errors import InputError, unknown_name
 from emulant.interfaces import Estimate, Kernel, NoiseModel, Optimizer, Prior
+from emulant.model.output_options import UNASKED, OutputOptions
 from emulant.model.trend import check_trend
 
 
@@ -26,6 +28,7 @@ class Options:
     degrees_of_freedom: Estimate | None
     likelihood: str
     seed: int
+    outputs: OutputOptions
 
     def __init__(
         self,
@@ -40,6 +43,8 @@ class Options:
         degrees_of_freedom: Any = None,
         likelihood: str = "restricted",
         seed: int = 0,
+        transform: Any = UNASKED,
+        output_bounds: Any = None,
     ) -> None:
         self.kernel, self.noise = registry.create("kernel", kernel), registry.create("noise", noise)
         self.prior = registry.create("prior", prior)
@@ -53,16 +58,43 @@ class Options:
             self.degrees_of_freedom = Estimate.of(degrees_of_freedom, "degrees_of_freedom", 2)
         elif degrees_of_freedom is not None:
             raise InputError("degrees_of_freedom needs process='student_t'; set that or drop it.")
+        usual = "auto" if self.is_open and self.trend == "constant" else "none"
+        self.outputs = OutputOptions.of(transform, output_bounds, usual)
+        if self.outputs.named_transforms and self.fixes_variances:
+            raise InputError(
+                "A variance in the output's own units has no meaning once the output is "
+                "transformed. Leave out the transform, or transform y and the variances yourself."
+            )
+
+    @cached_property
+    def kernels(self) -> list[Kernel]:
+        """The kernels to choose among, with the safest first."""
+        return list(self.kernel.candidates())
+
+    @cached_property
+    def noises(self) -> list[NoiseModel]:
+        """The noise models to choose among, with the simplest first."""
+        return list(self.noise.candidates())
+
+    @property
+    def fixes_variances(self) -> bool:
+        """Whether a variance is given in the output's units."""
+        return self.noise.is_absolute or self.kernel.signal_variance is not None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether `auto` has a free hand. Naming a kernel or a variance asks for that model."""
+        return len(self.kernels) > 1 and not self.fixes_variances
 
     @property
     def chooses_noise(self) -> bool:
         """Whether the noise model is left to the evidence."""
-        return len(self.noise.candidates()) > 1
+        return len(self.noises) > 1
 
     @property
     def widens(self) -> bool:
         """Whether intervals allow for estimated lengthscales. The published models do not."""
-        return self.noise.widens or len(self.kernel.candidates()) > 1
+        return self.noise.widens or len(self.kernels) > 1
 
 
 def _one_of(what: str, name: Any, valid: tuple[str, ...]) -> str:

@@ -8,13 +8,18 @@ from typing import TypeAlias
 
 import numpy as np
 
-from emulant.data.arrays import Array, Indices
+from emulant.data.arrays import Array, Indices, Mask, Names
 from emulant.data.coding import Coding
-from emulant.data.runs import Runs
+from emulant.data.geometry import edge_gaps, level_folds
+from emulant.data.runs import Runs, SingleRuns
+from emulant.data.scales import OutputScales
+from emulant.data.space import Space
 from emulant.errors import InputError
+from emulant.model.observations import Labels
 from emulant.model.options import Options
-from emulant.model.resources import require_memory
+from emulant.model.resources import placement, require_memory
 from emulant.model.trend import Trend, trend_for
+from emulant.noise import differing_sites
 
 Progress: TypeAlias = Callable[[str, int], None]
 
@@ -22,27 +27,115 @@ _PLAIN_MATRICES = 5.5  # the factors and scratch of the two processes, at their 
 _PLUGIN_MATRICES = 6  # a guess at a NumPy kernel's temporaries
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
     """Data in the core's order of sites, and all else that stays the same between trial fits."""
 
     runs: Runs
+    """On the outputs' scales."""
     coding: Coding
     trend: Trend
     options: Options
     threads: int | None = None
     progress: Progress | None = None
+    outputs: Names = ()
+    singles: SingleRuns | None = None
+    """In the user's units. There are none for summarised replicates, or for known variances."""
+    scales: OutputScales = dataclasses.field(default_factory=OutputScales)
+    edge_gaps: Array | None = None
+    """(2, inputs): how far the inputs may go on below and above a box that the runs defined."""
     output_step: int = 1
     """The core sees every so-manyth output."""
+    share: float = 1.0
+    """The share of all the sites that this problem holds."""
 
     @cached_property
     def data(self) -> tuple[Array, Array, Array, Array]:
-        sites, counts, means, squares = self.coding.data(self.runs)
-        return sites, counts, means[:, :: self.output_step], squares[:, :: self.output_step]
+        """Sites, counts, means and squares for the core."""
+        runs, columns, units = self.runs, self.columns, self.units
+        means = (runs.means[:, columns] - self.coding.offsets[columns]) / units
+        return self.coding.code(runs.sites), runs.counts, means, runs.squares[:, columns] / units**2
 
     @property
     def size(self) -> int:
         return len(self.runs.counts)
+
+    @cached_property
+    def levels(self) -> Indices:
+        """How many distinct values each of the core's inputs takes."""
+        return np.asarray(1 + np.sum(np.diff(np.sort(self.data[0], axis=0), axis=0) > 0, axis=0))
+
+    @property
+    def columns(self) -> Indices:
+        """The outputs that the core sees."""
+        return self.coding.outputs[:: self.output_step]
+
+    @property
+    def units(self) -> Array:
+        """What 1 stands for in each of those outputs, on its modelled scale."""
+        return self.coding.units[:: self.output_step]
+
+    @cached_property
+    def column_scales(self) -> OutputScales:
+        """The scales of those outputs."""
+        is_shared = len(self.scales.each) == 1
+        return self.scales if is_shared else OutputScales.of([self.scales[j] for j in self.columns])
+
+    @property
+    def single_runs(self) -> SingleRuns:
+        """`singles`, where a caller knows that there are some."""
+        assert self.singles is not None
+        return self.singles
+
+    @cached_property
+    def has_noisy_replicates(self) -> bool:
+        return bool(differing_sites(self.runs, self.coding).any())
+
+    @cached_property
+    def is_noise_in_doubt(self) -> bool:
+        """Whether it is left to `auto`, and the replicates leave it open, that there is noise."""
+        noises = self.options.noises
+        if len(noises) == 1 or not noises[0].is_exact or not self.coding.scales.any():
+            return False
+        is_replicated = int(np.sum(self.runs.counts > 1)) >= min(3, self.size)
+        return not self.has_noisy_replicates and not is_replicated
+
+    @property
+    def may_transform(self) -> bool:
+        """Whether the runs and the other options allow an output to be transformed."""
+        return self.singles is not None and not self.options.fixes_variances
+
+    @cached_property
+    def can_leave_out(self) -> bool:
+        """Whether there are enough sites, and enough variation, to cross-validate."""
+        columns = self.trend.columns(self.data[0][:1]).shape[1]
+        return self.size >= columns + 3 and bool(self.coding.scales.any())
+
+    @cached_property
+    def level_folds(self) -> list[tuple[int, Mask]]:
+        """The folds that hold out whole levels, if the sites are a grid and the model is open."""
+        has_repeats = 2 * self.levels.min() <= self.size
+        return level_folds(self.data[0]) if self.options.is_open and has_repeats else []
+
+    def mean_log_slope(self, by_site: bool) -> float:
+        """What turns the log density of one run's coded outputs into one in the user's units."""
+        slope = -float(np.log(self.units).sum())
+        if not self.scales.has_transform:
+            return slope
+        if not by_site:
+            return slope + float(self._log_slopes.mean())
+        sites = self.single_runs.sites
+        return slope + float(np.mean(np.bincount(sites, self._log_slopes) / np.bincount(sites)))
+
+    @cached_property
+    def _log_slopes(self) -> Array:
+        values = self.single_runs.values[:, self.columns]
+        return np.asarray(self.column_scales.core.log_slopes(values).sum(axis=1))
+
+    def pool(self, factorisations: float) -> int:
+        """Where to run a job that costs about so many factorisations."""
+        calls_python = self.options.kernel.native() is None or callable(self.trend.native())
+        return placement(self.threads, self.size, factorisations * self.size**3, calls_python)
 
     def require_memory(self) -> None:
         """Refuse a problem that would not fit."""
@@ -56,35 +149,106 @@ class Problem:
             "become replicates, which cost nothing.",
         )
 
-    def subset(self, sites: int, outputs: int) -> "Problem":
-        """So many sites at most, evenly through the core's order, which is by output."""
+    def holds_all_of(self, whole: "Problem") -> bool:
+        """Whether this problem has every run and every output of another."""
+        return self.output_step == 1 and self.runs.counts.sum() == whole.runs.counts.sum()
+
+    def rescaled(self, scales: OutputScales) -> "Problem":
+        """The same runs, with their outputs on other scales."""
+        if not scales.has_transform and not self.scales.has_transform:
+            return self if scales == self.scales else dataclasses.replace(self, scales=scales)
+        return self if scales == self.scales else self._of(self.single_runs, self.runs, scales)
+
+    def without(self, is_dropped: Mask) -> "Problem":
+        """The problem without some single runs, and without the sites that then have none."""
+        if not is_dropped.any():
+            return self
+        singles = self.single_runs
+        kept = SingleRuns(singles.values[~is_dropped], singles.sites[~is_dropped])
+        rows = np.unique(kept.sites)
+        return self._of(kept.at_sites(rows, self.size), self.runs.take(rows), self.scales)
+
+    def unreplicated(self) -> "Problem":
+        """With one run at each site, for runs whose replicates are identical."""
+        if self.runs.counts.max() == 1:
+            return self
+        runs = dataclasses.replace(
+            self.runs, counts=np.ones(self.size), squares=0 * self.runs.squares
+        )
+        singles = self.singles
+        if singles is not None:
+            singles = SingleRuns(singles.summarised(runs).means, np.arange(self.size))
+        return dataclasses.replace(self, runs=runs, singles=singles)
+
+    def at_sites(self, rows: Indices) -> "Problem":
+        """The problem with these sites alone."""
+        singles = self.singles and self.singles.at_sites(rows, self.size)
+        share = self.share * len(rows) / self.size
+        return dataclasses.replace(self, runs=self.runs.take(rows), singles=singles, share=share)
+
+    def subset(self, sites: int, outputs: int, favoured: Indices | None = None) -> "Problem":
+        """So many sites at most, evenly through the core's order, which is by output.
+
+        Up to half of them are taken from the `favoured` sites first.
+        """
         step = -(-len(self.coding.outputs) // outputs)
         if self.size <= sites:
             return self if step == 1 else dataclasses.replace(self, output_step=step)
-        rows = np.round(np.linspace(0, self.size - 1, sites)).astype(np.intp)
+        rows = _evenly(np.arange(self.size), sites)
+        if favoured is not None:
+            first = _evenly(favoured, sites // 2)
+            others = np.setdiff1d(np.arange(self.size), first)
+            rows = np.union1d(first, _evenly(others, sites - len(first)))
         columns = self.trend.columns(self.data[0][rows])
         if columns.shape[1] > 1 and np.linalg.matrix_rank(columns) < max(columns.shape[1], 2):
             return self  # the trend could not be fitted to these sites
         if 2 * columns.shape[1] > sites:
             return self
-        return dataclasses.replace(self, runs=self.runs.take(rows), output_step=step)
+        return dataclasses.replace(self.at_sites(rows), output_step=step)
+
+    def _of(self, singles: SingleRuns, at: Runs, scales: OutputScales) -> "Problem":
+        runs = SingleRuns(scales.forward(singles.values), singles.sites).summarised(at)
+        coding = Coding.of(runs, self.coding.space, centred=self.options.trend != "zero")
+        return dataclasses.replace(self, runs=runs, coding=coding, singles=singles, scales=scales)
 
 
-def canonical_order(sites: Runs, coding: Coding) -> Indices:
+def _evenly(rows: Indices, count: int) -> Indices:
+    picks = np.round(np.linspace(0, len(rows) - 1, min(count, len(rows))))
+    return np.asarray(rows[picks.astype(np.intp)])
+
+
+def posed(
+    runs: Runs, labels: Labels, options: Options, threads: int | None, progress: Progress | None
+) -> tuple[Runs, Indices, Problem]:
+    """The runs by site, the core's order of the sites, and the problem in that order.
+
+    A problem that cannot be fitted is refused here.
+    """
+    space = labels.space or Space.around(runs.sites, labels.inputs)
+    sites, index = runs.merged_with_index(space)
+    coding = Coding.of(sites, space, centred=options.trend != "zero")
+    order = _canonical_order(sites, coding)
+    singles = None
+    if runs.precisions is None and runs.counts.max() == 1:
+        singles = SingleRuns(runs.means, index).at_sites(order, len(order))
+    coded = coding.code(sites.sites[order])
+    trend = trend_for(options.trend, coding, coded, sites.counts.sum())
+    if refusal := options.prior.refusal(len(coded), trend.columns(coded[:1]).shape[1]):
+        raise InputError(refusal)
+    ordered = sites.take(order)
+    problem = Problem(ordered, coding, trend, options, threads, progress, labels.outputs, singles)
+    problem = dataclasses.replace(problem, edge_gaps=edge_gaps_of(coded, labels, options))
+    problem.require_memory()
+    return sites, order, problem
+
+
+def edge_gaps_of(sites: Array, labels: Labels, options: Options) -> Array | None:
+    """`Problem.edge_gaps`, from coded sites."""
+    return edge_gaps(sites) if labels.space is None and options.is_open else None
+
+
+def _canonical_order(sites: Runs, coding: Coding) -> Indices:
     """An order of the sites that depends on neither the rows' order nor an input's direction."""
     output = coding.outputs[0]
     first = (sites.means[:, output] - coding.offsets[output]) / coding.units[0]
     return np.lexsort((*sites.sites.T, np.round(first, 9)))
-
-
-def posed(
-    sites: Runs, coding: Coding, options: Options, threads: int | None, progress: Progress | None
-) -> Problem:
-    """The problem for sites in the core's order. One that cannot be fitted is refused here."""
-    coded = coding.code(sites.sites)
-    trend = trend_for(options.trend, coding, coded, sites.counts.sum())
-    if refusal := options.prior.refusal(len(coded), trend.columns(coded[:1]).shape[1]):
-        raise InputError(refusal)
-    problem = Problem(sites, coding, trend, options, threads, progress)
-    problem.require_memory()
-    return problem

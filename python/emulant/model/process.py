@@ -9,12 +9,16 @@ import numpy as np
 
 from emulant.data.arrays import Array
 from emulant.data.runs import Runs
+from emulant.data.scales import Spread
 from emulant.errors import EmulantWarning, InputError
 from emulant.model import observations, updates
+from emulant.model.distribution import Distribution
 from emulant.model.region import Region
 from emulant.model.resources import require_memory
 from emulant.model.results import Gradient, LeaveOneOut, Prediction, half_width
 from emulant.model.state import State
+
+_FAR = 0.5  # in ranges of an input beyond both its runs and its space
 
 
 class Process:
@@ -27,6 +31,8 @@ class Process:
     def points(self, X: Any, what: str = "X") -> Array:
         state = self.state
         points = observations.points(X, state.labels, what)
+        if message := _extrapolation(state, points):
+            warnings.warn(message, EmulantWarning, stacklevel=3)
         for column in np.flatnonzero(~state.coding.varies):
             value = state.runs.sites[0, column]
             if not np.allclose(points[:, column], value, rtol=1e-6, atol=0):
@@ -45,21 +51,19 @@ class Process:
         return Runs.single(X, y).merged(state.coding.space)
 
     def predict(self, X: Array, threads: int | None = None) -> Prediction:
-        state, coded = self.state, self.state.coding.code(X)
-        self._require_room(len(coded), arrays=6)
-        means, latent, noise = state.core.predict(coded, state.pool(len(coded), threads))
-        return Prediction(
-            state.shaped(state.coding.means(means)),
-            state.shaped(np.outer(latent, state.variance_units)),
-            state.shaped(np.outer(noise, state.variance_units) + self._allowance(coded)),
-            state.facts["dof"],
-            state.labels.outputs,
-        )
+        state = self.state
+        self._require_room(len(X), arrays=6 if state.scales.is_plain else 12)
+        z, dof = self._modelled(X, threads), state.facts["dof"]
+        mapped = None if state.scales.is_plain else Distribution(z, state.scales, dof)
+        mean, latent, noise = map(state.shaped, state.scales.moments(z))
+        return Prediction(mean, latent, noise, dof, state.labels.outputs, mapped)
 
     def mean(self, X: Array, threads: int | None = None) -> Array:
-        state, coded = self.state, self.state.coding.code(X)
-        self._require_room(len(coded), arrays=3)
-        means = state.core.means(coded, state.pool(len(coded), threads))
+        state = self.state
+        if not state.scales.is_plain:
+            return self.predict(X, threads).mean  # the mean then depends on the variances too
+        self._require_room(len(X), arrays=3)
+        means = state.core.means(state.coding.code(X), state.pool(len(X), threads))
         return np.asarray(state.shaped(state.coding.means(means)))
 
     def gradient(self, X: Array) -> Gradient:
@@ -68,48 +72,83 @@ class Process:
         slopes = np.array(state.core.gradients(coded, state.pool(4 * len(coded)))) / coding.widths
         slopes = coding.for_all_inputs(slopes, 0.0) / np.where(coding.space.is_log, X, 1.0)
         means = coding.for_all_outputs(np.moveaxis(slopes[:-2], 0, -1) * coding.units)
-        latent, noise = (slope[..., None] * state.variance_units for slope in slopes[-2:])
-        return Gradient(state.shaped(means), state.shaped(latent), state.shaped(noise))
+        found = Spread(means, *(slope[..., None] * state.variance_units for slope in slopes[-2:]))
+        if not state.scales.is_plain:
+            found = state.scales.moment_gradients(self._modelled(X), found)
+        return Gradient(*map(state.shaped, found))
 
     def covariance(self, A: Array, B: Array | None = None) -> Array:
         state, code = self.state, self.state.coding.code
         ratios = self._covariance(code(A), None if B is None else code(B))
-        return np.asarray(state.shaped(ratios[..., None] * state.variance_units))
+        covariances = ratios[..., None] * state.variance_units
+        if not state.scales.is_plain:
+            at_a = self._modelled(A)
+            at_b = at_a if B is None else self._modelled(B)
+            covariances = state.scales.covariances(covariances, at_a, at_b)
+        return np.asarray(state.shaped(covariances))
 
     def draws(self, X: Array, count: int, rng: np.random.Generator, latent: bool) -> Array:
-        state, k = self.state, self._outputs
+        state, k, scales = self.state, self._outputs, self.state.scales
         require_memory(4.0 * count * len(X) * k, f"{count:,} draws", "Draw fewer at a time.")
-        prediction = self.predict(X)
+        z = self._modelled(X)
         # Not Cholesky: between close points, or at sites without noise, the matrix is singular.
         values, vectors = np.linalg.eigh(self._covariance(state.coding.code(X), None))
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         draws = (rng.standard_normal((count, k, len(X))) @ root).transpose(0, 2, 1)
         draws *= np.sqrt(state.variance_units)
         if not latent:
-            deviations = np.sqrt(prediction.noise_variance).reshape(-1, k)
-            draws += rng.standard_normal(draws.shape) * deviations
-        if (dof := prediction.degrees_of_freedom) is not None:
+            draws += rng.standard_normal(draws.shape) * np.sqrt(z.noise)
+        if (dof := state.facts["dof"]) is not None:
             draws *= np.sqrt((dof - 2) / rng.chisquare(dof, (count, 1, k)))
-        return np.asarray(state.shaped(draws) + prediction.mean)
+        if scales.is_plain:
+            return np.asarray(state.shaped(draws + z.mean))
+        if latent:
+            noise = np.broadcast_to(z.noise, draws.shape).reshape(-1, k)
+            mapped = scales.run_means((draws + z.mean).reshape(-1, k), noise)
+        else:
+            centres, sds = scales.run_normals(z)
+            draws *= sds / np.sqrt(np.maximum(z.latent + z.noise, np.finfo(float).tiny))
+            mapped = scales.inverse((draws + centres).reshape(-1, k))
+        return np.asarray(state.shaped(mapped.reshape(draws.shape)))
 
     def leave_one_out(self) -> LeaveOneOut:
         state, sites = self.state, len(self.state.order)
         if sites <= len(state.core.trend()):
             raise InputError("Leaving a site out needs more sites than the trend has columns.")
-        found = state.core.leave_one_out(state.pool(sites / 3))
-        coded, latent, noise = map(state.by_site, found)
-        means = state.coding.means(coded)
-        variances = np.outer(latent + noise, state.variance_units)
-        residuals = (state.runs.means - means) / np.sqrt(np.where(variances > 0, variances, np.inf))
-        is_covered = abs(residuals[:, state.coding.outputs]) <= half_width(0.95, state.facts["dof"])
-        fields = (means, np.outer(latent, state.variance_units), variances, residuals)
-        return LeaveOneOut(*map(state.shaped, fields), coverage=float(is_covered.mean()))  # type: ignore[misc]
+        coded, latent, noise = map(state.by_site, state.core.leave_one_out(state.pool(sites / 3)))
+        means, counts = state.coding.means(coded), state.modelled.counts[:, None]
+        latent, noise = (np.outer(each, state.variance_units) for each in (latent, noise))
+        sds, half = np.sqrt(latent + noise), half_width(0.95, state.facts["dof"])
+        residuals = (state.modelled.means - means) / np.where(sds > 0, sds, np.inf)
+        coverage = float(np.mean(abs(residuals[:, state.coding.outputs]) <= half))
+        # A site's mean averages over all of its runs' noise but the share that its interval holds.
+        ends = (
+            state.scales.run_means(means + x * sds, noise * (counts - 1)) for x in (-half, half)
+        )
+        low, high = map(state.shaped, ends)
+        if not state.scales.is_plain:
+            means, latent, of_run = state.scales.moments(Spread(means, latent, noise * counts))
+            noise = of_run / counts
+        means, latent, variances, residuals = map(
+            state.shaped, (means, latent, latent + noise, residuals)
+        )
+        return LeaveOneOut(means, latent, variances, residuals, coverage, (low, high))
 
     def believing(self, X: Array) -> Process:
         return Process(updates.believing(self.state, X))
 
     def region(self, space: Any = None, pending: Any = None, failed: Any = None) -> Region:
         return Region(self.state, space, pending, failed)
+
+    def _modelled(self, X: Array, threads: int | None = None) -> Spread:
+        """The prediction on the outputs' own scales."""
+        state, coded = self.state, self.state.coding.code(X)
+        means, latent, noise = state.core.predict(coded, state.pool(len(coded), threads))
+        return Spread(
+            state.coding.means(means),
+            np.outer(latent, state.variance_units),
+            np.outer(noise, state.variance_units) + self._allowance(coded),
+        )
 
     def _require_room(self, points: int, arrays: int) -> None:
         what = f"Predicting {self._outputs:,} output(s) at {points:,} points"
@@ -130,3 +169,21 @@ class Process:
         sites = {tuple(site) for site in state.coding.code(state.runs.sites).tolist()}
         is_new = [tuple(point) not in sites for point in coded.tolist()]
         return np.outer(is_new, state.allowance * state.coding.scales**2)
+
+
+def _extrapolation(state: State, X: Array) -> str | None:
+    """The warning for points that lie far outside all that the model has seen."""
+    if not len(X) or len(state.order) < 3:
+        return None
+    low, high = state.extent
+    scaled = state.coding.space.on_scale(X)
+    ends = state.coding.code_scaled(np.array([scaled.min(axis=0), scaled.max(axis=0)]))
+    is_far = (ends[0] < low - _FAR * (high - low)) | (ends[1] > high + _FAR * (high - low))
+    if not is_far.any():
+        return None
+    names = ", ".join(repr(state.labels.inputs[i]) for i in state.coding.inputs[is_far][:12])
+    return (
+        f"Some points lie far outside the range of the runs in {names}. Predictions there are "
+        "extrapolation, and their intervals rest on assumptions that no run has tested. Add runs "
+        "there, or check the points' units."
+    )

@@ -7,6 +7,7 @@ import numpy as np
 
 from emulant import registry
 from emulant.data.arrays import Array, Indices, Names
+from emulant.data.scales import Spread
 from emulant.data.space import Space
 from emulant.interfaces import Kernel
 from emulant.model.state import State
@@ -71,7 +72,14 @@ class Properties:
         """The noise variance that the model takes for one run at each site."""
         state = self._state
         ratios = state.by_site(state.core.ratios())
-        return np.asarray(state.shaped(np.outer(ratios, self.signal_variance)))
+        if state.discounted:  # such a site's own ratio is only a way to silence it
+            ratios = state.core.predict(state.coding.code(state.runs.sites), 0)[2]
+        variances = np.outer(ratios, self.signal_variance)
+        if state.scales.has_transform and not self.is_deterministic:
+            coded = state.coding.code(state.runs.sites)
+            means = state.coding.means(state.core.means(coded, state.pool(len(coded))))
+            variances = state.scales.moments(Spread(means, 0 * variances, variances)).noise
+        return np.asarray(state.shaped(variances))
 
     @property
     def n_runs(self) -> int:
@@ -93,6 +101,22 @@ class Properties:
     @property
     def noise_name(self) -> str:
         return registry.name_of("noise", self._state.choice.noise)
+
+    @property
+    def transforms(self) -> Names:
+        """For each output, the name of the transform under which it is modelled."""
+        return tuple(self._state.scales[j].name for j in range(len(self.output_names)))
+
+    @property
+    def output_bounds(self) -> tuple[tuple[float | None, float | None], ...]:
+        """For each output, the limits at which predictions are cut off, stated or found."""
+        scales = map(self._state.scales.__getitem__, range(len(self.output_names)))
+        return tuple((scale.low, scale.high) for scale in scales)
+
+    @property
+    def discounted_runs(self) -> Indices:
+        """The rows of the runs that robust noise found corrupted, counting from 0."""
+        return np.array(self._state.discounted, np.intp)
 
     @property
     def choices(self) -> list[str]:
@@ -122,7 +146,7 @@ class Properties:
 
     @property
     def signal_variance(self) -> Any:
-        """The variance of the process about its trend."""
+        """The variance of the process about its trend, on the scale on which it is modelled."""
         state = self._state
         return state.shaped(
             state.coding.for_all_outputs(state.core.scales()[0] * state.coding.units**2)
@@ -167,4 +191,17 @@ class Properties:
     def _log_likelihood(self, restricted: bool) -> float:
         value, count = self._state.core.log_likelihood(restricted)
         value += self._state.runs.lost_log_density()
+        if self._state.scales.has_transform:
+            value += count * self._mean_log_slope()
         return value - count * math.fsum(np.log(self._state.coding.units))
+
+    def _mean_log_slope(self) -> float:
+        """The Jacobian of the transforms, for one run. Without noise, replicates count as one."""
+        state = self._state
+        singles = None if self.is_deterministic else state.single_runs()
+        values = (
+            state.runs.means if singles is None else np.delete(singles.means, state.discounted, 0)
+        )
+        return float(
+            state.scales.core.log_slopes(values)[:, state.coding.outputs].sum(axis=1).mean()
+        )

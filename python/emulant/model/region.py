@@ -78,6 +78,8 @@ class Region:
         """The average of ∇f ∇fᵀ, in widths of the ranges. Outputs are standardised and summed."""
         coding = self.state.coding
         weights = coding.units**2 if len(coding.outputs) == 1 else np.ones(len(coding.outputs))
+        if self.state.scales.has_transform and len(coding.outputs) > 1:
+            weights = coding.units**2 / self.state.runs.means.var(axis=0)[coding.outputs]
         matrix = self._plan({"kind": "variance"}).gradient_products(list(weights))
         return coding.for_all_inputs(coding.for_all_inputs(matrix, 0.0).T, 0.0)
 
@@ -106,6 +108,7 @@ class Region:
             "offset": coding.offsets[coding.outputs[0]],
             "scale": coding.units[0],
             "variance": state.variance_units.mean(),
+            "transformed": self._transformed(),
         }
         usual = {
             "trials": min(40 + 40 * d, 600),
@@ -119,6 +122,23 @@ class Region:
         settings = to_json([units, usual | effort, whole_number(seed, "seed", 0) % 2**64])
         part = to_json(criterion) if isinstance(criterion, dict) else self._in_coded(criterion)
         return _core.Plan(state.core, part, self._coded(), settings, pool)
+
+    def _transformed(self) -> list[dict[str, Any]]:
+        """How each of the core's outputs maps to the user's units, if any is transformed.
+
+        Limits are left out. They would make a criterion flat wherever an output rests on one.
+        """
+        state, coding = self.state, self.state.coding
+        return [
+            {
+                "offset": coding.offsets[j],
+                "unit": unit,
+                "variance": state.variance_units[j],
+                "scale": vars(state.scales[j]) | {"low": None, "high": None},
+            }
+            for j, unit in zip(coding.outputs, coding.units, strict=True)
+            if state.scales.has_transform
+        ]
 
     def _in_coded(self, scorer: Scorer) -> Scorer:
         decode = self.state.coding.decode

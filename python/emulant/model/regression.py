@@ -1,7 +1,7 @@
 """`fit`: Gaussian-process regression, from a table of runs to a model."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from emulant.errors import EmulantWarning, InputError
@@ -10,6 +10,7 @@ from emulant.model.estimation import fit_cold
 from emulant.model.model import Model
 from emulant.model.observations import first_runs, with_variances
 from emulant.model.options import Options
+from emulant.model.output_options import UNASKED
 from emulant.model.problem import Progress
 from emulant.model.resources import thread_count
 
@@ -27,6 +28,8 @@ def fit(
     process: str = "gaussian",
     degrees_of_freedom: Setting = None,
     likelihood: str = "restricted",
+    transform: str | Mapping[str, str] | None = UNASKED,
+    output_bounds: Any = None,
     space: Any = None,
     seed: int = 0,
     input_names: Sequence[str] | None = None,
@@ -40,6 +43,12 @@ def fit(
     found automatically. A part is given by name, as an object, or as a mapping of `name` and
     options. `space` is the region of interest, by default the box around X. `progress` is called
     with the stage and its count of likelihood evaluations.
+
+    `transform` is the scale on which an output is modelled: "none", "log", "sqrt", "logit",
+    "shifted_log", "shifted_logit", or "auto" to choose by evidence. If it is left out, a call that
+    names a kernel or a trend, or fixes a variance, gets "none". `output_bounds`, such as (0, None),
+    are limits that predictions respect. Either may be a dict by output. Whatever the transform,
+    predictions are in the output's own units.
     """
     options = Options(
         kernel=kernel,
@@ -52,12 +61,22 @@ def fit(
         degrees_of_freedom=degrees_of_freedom,
         likelihood=likelihood,
         seed=seed,
+        transform=transform,
+        output_bounds=output_bounds,
     )
     thread_count(threads)
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of a stage and a count, not {progress!r}.")
     runs, labels = first_runs(X, y, space, input_names, output_names)
     runs = with_variances(runs, options.noise.run_variances(len(runs.counts)))
+    options.outputs, conflicts = options.outputs.reconciled(labels.outputs, runs.means)
+    if conflicts:
+        raise InputError(f"{conflicts[0]} Correct the run, or change output_bounds.")
+    if runs.counts.max() > 1 and (options.outputs.named_transforms or options.noise.discounts):
+        raise InputError(
+            "A transform, or robust noise, needs each run's own output, and a Summary holds only "
+            "the means and variances of replicates. Give the single runs as X and y."
+        )
     model = Model(fit_cold(runs, labels, options, threads, progress))
     for concern in model.diagnostics():
         warnings.warn(concern, EmulantWarning, stacklevel=2)

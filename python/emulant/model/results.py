@@ -2,24 +2,27 @@
 
 import importlib
 import importlib.util
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from emulant.data.arrays import Array, Names, as_matrix, is_number
+from emulant.data.scales import OutputScales, Spread
 from emulant.errors import InputError, unknown_name
+from emulant.model.distribution import Distribution, standard_quantile
 
 
 def half_width(level: float, dof: float | None) -> float:
     """Of a central interval, in standard deviations of a normal or Student-t variable."""
-    from scipy import special
+    return float(standard_quantile(0.5 + _probability(level, "The level") / 2, dof))
 
-    if not is_number(level) or not 0 < level < 1:
-        raise InputError(f"The level must lie between 0 and 1, as in 0.95, not {level!r}.")
-    if dof is None:
-        return float(special.ndtri(0.5 + level / 2))
-    return float(special.stdtrit(dof, 0.5 + level / 2) * np.sqrt(1 - 2 / dof))
+
+def _probability(value: float, what: str) -> float:
+    if not is_number(value) or not 0 < value < 1:
+        raise InputError(f"{what} must lie between 0 and 1, as in 0.95, not {value!r}.")
+    return value
 
 
 @dataclass(frozen=True)
@@ -30,31 +33,43 @@ class Prediction:
     latent_variance: Array
     noise_variance: Array
     degrees_of_freedom: float | None
-    """Of the Student-t distribution with these variances; None if it is Gaussian."""
+    """Of the Student-t distribution on the modelled scale; None if that is Gaussian."""
     output_names: Names
+    _mapped: Distribution | None = field(default=None, repr=False, compare=False)
+    """The distribution, if a transform or a limit keeps the moments from defining it."""
 
     @property
     def variance(self) -> Array:
-        """Of a new run: latent plus noise."""
+        """The variance of a new run, which is latent plus noise."""
         return self.latent_variance + self.noise_variance
+
+    @property
+    def sd(self) -> Array:
+        """The standard deviation of a new run."""
+        return np.sqrt(self.variance)
+
+    @property
+    def latent_sd(self) -> Array:
+        """The standard deviation of the mean."""
+        return np.sqrt(self.latent_variance)
+
+    def quantile(self, probability: float, latent: bool = False) -> Array:
+        """The quantile of a new run at this probability, or with `latent` that of the mean."""
+        probability = _probability(probability, "A quantile's probability")
+        standard = float(standard_quantile(probability, self.degrees_of_freedom))
+        return self._shaped(self._distribution().quantile(standard, latent))
 
     def interval(self, level: float = 0.95, latent: bool = False) -> tuple[Array, Array]:
         """Central bounds for a new run, or with `latent` for the mean."""
-        variance = self.latent_variance if latent else self.variance
-        half = half_width(level, self.degrees_of_freedom) * np.sqrt(variance)
-        return self.mean - half, self.mean + half
+        half, quantile = half_width(level, self.degrees_of_freedom), self._distribution().quantile
+        return self._shaped(quantile(-half, latent)), self._shaped(quantile(half, latent))
 
     def chance_above(self, threshold: Any, latent: bool = True) -> Array:
         """The probability that the mean, or without `latent` a new run, exceeds `threshold`."""
-        from scipy import special
-
         threshold = as_matrix(threshold, "threshold")[0].ravel()
         if len(threshold) not in (1, len(self.output_names)):
             raise InputError("Give one threshold, or one for each output.")
-        variance, dof = self.latent_variance if latent else self.variance, self.degrees_of_freedom
-        z = (self.mean - threshold) / np.sqrt(np.maximum(variance, np.finfo(float).tiny))
-        chance = special.ndtr(z) if dof is None else special.stdtr(dof, z / np.sqrt(1 - 2 / dof))
-        return np.asarray(chance)
+        return self._shaped(self._distribution().chance_above(threshold, latent))
 
     def to_frame(self, library: str | None = None, level: float = 0.95) -> Any:
         """A "pandas" or "polars" frame; by default whichever is installed, pandas first."""
@@ -72,18 +87,28 @@ class Prediction:
             values = {f"{y}_{name}": values[name][:, j] for j, y in each for name in values}
         return importlib.import_module(usable[0]).DataFrame(values)
 
+    def _distribution(self) -> Distribution:
+        moments = (self.mean, self.latent_variance, self.noise_variance)
+        spread = Spread(*(np.reshape(each, (-1, len(self.output_names))) for each in moments))
+        return self._mapped or Distribution(spread, OutputScales(), self.degrees_of_freedom)
+
+    def _shaped(self, by_output: Array) -> Array:
+        return by_output.reshape(np.shape(self.mean))
+
 
 @dataclass(frozen=True)
 class Scores:
     """Accuracy on test runs, pooled over outputs.
 
-    `score` is the mean of −(y − mean)² / variance − log variance; higher is better.
+    `score` is the mean of −(y − mean)² / variance − log variance; higher is better. `crps` is the
+    mean continuous ranked probability score; lower is better. All are in the output's own units.
     """
 
     score: float
     rmse: float
     coverage: float
     interval_length: float
+    crps: float = math.nan
 
     @classmethod
     def of(cls, prediction: Prediction, y: Array, level: float) -> "Scores":
@@ -96,7 +121,8 @@ class Scores:
             score = np.mean(-(errors[counted] ** 2) / variance - np.log(variance))
         coverage = np.mean((low <= y) & (y <= high))
         rmse = np.sqrt(np.mean(errors**2))
-        return cls(float(score), float(rmse), float(coverage), float(np.mean(high - low)))
+        crps = prediction._distribution().crps(np.reshape(y, (len(y), -1)))
+        return cls(*map(float, (score, rmse, coverage, np.mean(high - low), np.mean(crps))))
 
 
 @dataclass(frozen=True)
@@ -108,9 +134,11 @@ class LeaveOneOut:
     variance: Array
     """Latent, plus the noise of the site's mean."""
     residuals: Array
-    """Standardised."""
+    """Standardised, on the scale on which the output is modelled."""
     coverage: float
     """Of 95% intervals."""
+    interval: tuple[Array, ...] = ()
+    """The ends of those intervals."""
 
 
 @dataclass(frozen=True)

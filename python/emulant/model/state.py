@@ -1,7 +1,7 @@
 """All that one fitted Gaussian process holds."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from emulant import _core
 from emulant.data.arrays import Array, Indices
 from emulant.data.coding import Coding
 from emulant.data.runs import Runs
+from emulant.data.scales import OutputScales
 from emulant.data.space import Space
 from emulant.model.adapters import NoiseAdapter
 from emulant.model.hyperparameters import Choice, core_kernel
@@ -40,6 +41,29 @@ class State:
     threads: int | None = None
     observed: Array | None = None
     """Each run's inputs and then outputs, for plots; None if summarised, or too many to keep."""
+    scales: OutputScales = field(default_factory=OutputScales)
+    rescaled: Runs | None = None
+    """`runs` as the core sees them, if an output is transformed or a run is discounted."""
+    corrupted: tuple[int, ...] = ()
+    """The rows of the runs that seem corrupted."""
+
+    @property
+    def modelled(self) -> Runs:
+        """The runs on the outputs' scales, without any that are discounted."""
+        return self.rescaled or self.runs
+
+    @property
+    def discounted(self) -> tuple[int, ...]:
+        """The rows of the runs that have no say in the fit."""
+        return self.corrupted if self.options.noise.discounts else ()
+
+    def single_runs(self) -> Runs | None:
+        """Each run on a row of its own, in the user's units, if the model still knows them all."""
+        if self.runs.precisions is not None:
+            return None
+        if self.observed is None:
+            return self.runs if self.runs.counts.max() == 1 else None
+        return Runs.single(*np.hsplit(self.observed, [len(self.labels.inputs)]))
 
     @cached_property
     def facts(self) -> dict[str, Any]:
@@ -53,14 +77,20 @@ class State:
         return self.labels.space or Space.around(self.runs.sites, self.labels.inputs)
 
     @cached_property
+    def extent(self) -> tuple[Array, Array]:
+        """The coded box that holds both the space and the sites."""
+        sites = self.coding.code(self.runs.sites)
+        return np.minimum(sites.min(axis=0), 0.0), np.maximum(sites.max(axis=0), 1.0)
+
+    @cached_property
     def variance_units(self) -> Array:
-        """For each output, the variance that a ratio of 1 stands for."""
+        """For each output, the variance on its modelled scale that a ratio of 1 stands for."""
         return self.coding.for_all_outputs(self.core.scales()[1] * self.coding.units**2)
 
     @cached_property
     def calls_python(self) -> bool:
         """Whether predicting calls a plugin or a function of the user's."""
-        twin = self.choice.noise.native(self.coding, self.runs, "fit")
+        twin = self.choice.noise.native(self.coding, self.modelled, "fit")
         return self.choice.kernel.native() is None or callable(self.trend.native()) or twin is None
 
     def pool(self, points: float, threads: int | None = None, calls_python: bool = False) -> int:
@@ -81,7 +111,8 @@ class State:
 
 def restored(*, core: str, **fields: Any) -> State:
     """A state from its fields, with the core factored anew from its saved form."""
-    coding, choice, runs = fields["coding"], fields["choice"], fields["runs"].take(fields["order"])
+    coding, choice = fields["coding"], fields["choice"]
+    runs = (fields["rescaled"] or fields["runs"]).take(fields["order"])
     kernel, trend = core_kernel(choice.kernel, coding), fields["trend"].native()
     is_native = choice.noise.native(coding, runs, "fit") is not None
     noise = None if is_native else NoiseAdapter(choice.noise, coding)

@@ -11,10 +11,36 @@ from emulant.model.state import State
 _LISTED = 12  # longer lists are cut short
 
 
-def listed(items: list[str]) -> str:
-    """With commas, and cut short if long."""
-    more = f", and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
-    return ", ".join(items[:_LISTED]) + more
+def listed(items: list[str], most: int = _LISTED) -> str:
+    """The items with commas between, cut short if there are many."""
+    more = f", and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def place(state: State, x: np.ndarray) -> str:
+    """One point, with each input's name and value."""
+    return listed(
+        [f"{name} = {value:.6g}" for name, value in zip(state.labels.inputs, x, strict=True)]
+    )
+
+
+def _of_outputs(state: State) -> list[tuple[str, str]]:
+    """The transforms and limits, if there are any."""
+    scales, names = state.scales, state.labels.outputs
+    is_shared = len(scales.each) < len(names)
+    pairs = list(zip(("y",) if is_shared else names, scales.each, strict=True))
+    formulas = [scale.formula(name) for name, scale in pairs if scale.transform != "none"]
+    limits = [
+        f"{name} {sign} {limit:g}"
+        for name, scale in pairs
+        for sign, limit in ((">=", scale.low), ("<=", scale.high))
+        if limit is not None
+    ]
+    return [
+        (key, listed(items))
+        for key, items in (("transform", formulas), ("limits", limits))
+        if items
+    ]
 
 
 def span(values: np.ndarray) -> str:
@@ -37,16 +63,25 @@ def rows(model: Properties, state: State) -> list[tuple[str, str]]:
         noise += f", sd {span(np.sqrt(model.noise_variances))}"
         if facts["is_constant"] and facts["gain_over_constant"] is not None:
             noise += " (fell back to constant, which is more likely)"
+    if state.discounted:
+        noise += (
+            f"; discounts rows {listed([str(row) for row in state.discounted])}, counting from 0"
+        )
     kernel = [model.kernel_name, *(f"{k} {v:.3g}" for k, v in model.kernel_parameters.items())]
     process = options.process
     if facts["process_dof"] is not None:
         process += f", {facts['process_dof']:.3g} degrees of freedom"
     trend = "a function" if callable(options.trend) else options.trend
     found = [
+        *_of_outputs(state),
         ("kernel", ", ".join(kernel)),
         ("lengthscales", _by_input(model, model.lengthscales)),
-        ("warp", _by_input(model, model.warp) if state.choice.warp else "none"),
-        ("signal sd", span(np.sqrt(model.signal_variance))),
+        ("warp", _by_input(model, model.warp) if facts["warp"] else "none"),
+        (
+            "signal sd",
+            span(np.sqrt(model.signal_variance))
+            + ", once transformed" * state.scales.has_transform,
+        ),
         ("noise", noise),
         ("trend", trend if isinstance(trend, str) else listed(["constant", *trend])),
         ("process", process),

@@ -27,8 +27,8 @@ def leave_one_out(model: Model, *, output: Key = 0, figure: Figure | None = None
     outside = np.abs(residuals) > view.limit
 
     if len(seen) <= _MOST_INTERVALS:
-        reach = view.limit * np.sqrt(view.of_output(result.variance))
-        against.vlines(predicted, predicted - reach, predicted + reach, color=BLUE, alpha=0.18)
+        low, high = map(view.of_output, result.interval)
+        against.vlines(predicted, low, high, color=BLUE, alpha=0.18)
     ends = [min(seen.min(), predicted.min()), max(seen.max(), predicted.max())]
     against.plot(ends, ends, color=GREY, linewidth=1)
     label(against, "predicted without the site", view.output_name, "Seen against predicted")

@@ -5,13 +5,16 @@ an uninterrupted one, need only repeat the steps since its last cold fit, and fi
 model is wanted.
 """
 
+import logging
 import warnings
 from typing import Any
 
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, InputError
-from emulant.model import Model, fit, last_cold_fit, next_warm_refit
+from emulant.model import Model, accommodating, fit, last_cold_fit, next_warm_refit
 from emulant.study.ledger import Ledger
+
+logger = logging.getLogger(__name__)
 
 
 class ScheduledModel:
@@ -21,6 +24,7 @@ class ScheduledModel:
         self._space, self._options, self._threads = space, options, threads
         self._ledger: Ledger | None = None
         self._cold = 0
+        self._reported: set[str] = set()
         self._refitted: Model | None = None
         self._latest: Model | None = None
 
@@ -53,12 +57,18 @@ class ScheduledModel:
         return model
 
     def _fit(self, ledger: Ledger, count: int) -> Model:
+        X, y = ledger.data(0, count)
+        options, conflicts = accommodating(ledger.settings.responses, y, **self._options)
+        for conflict in set(conflicts) - self._reported:
+            logger.warning("%s The study keeps the run, and sets that option aside.", conflict)
+        self._reported.update(conflicts)
         return fit(
-            *ledger.data(0, count),
+            X,
+            y,
             space=self._space,
             seed=ledger.settings.seed,
             input_names=self._space.names,
             output_names=ledger.settings.responses,
             threads=self._threads,
-            **self._options,
+            **options,
         )

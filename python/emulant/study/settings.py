@@ -42,6 +42,8 @@ class ModelSettings:
     warp: Json
     process: str
     likelihood: str
+    transform: Json
+    output_bounds: Json
 
     @classmethod
     def from_document(cls, document: Document) -> "ModelSettings":
@@ -55,6 +57,8 @@ class ModelSettings:
             warp=document["warp"],
             process=as_text(document["process"]),
             likelihood=as_text(document["likelihood"]),
+            transform=document["transform"],
+            output_bounds=document["output_bounds"],
         )
         refuse_other_keys(document, settings.to_document())
         return settings
@@ -70,6 +74,8 @@ class ModelSettings:
             "warp": self.warp,
             "process": self.process,
             "likelihood": self.likelihood,
+            "transform": self.transform,
+            "output_bounds": self.output_bounds,
         }
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from emulant import registry
+from emulant.data.arrays import Names
 from emulant.data.migrations import Document
 from emulant.data.space import Space
 from emulant.errors import InputError, unknown_name
@@ -14,17 +15,21 @@ from emulant.study.documents import as_table, plain, plain_table, restored
 from emulant.study.horizon import Horizon, as_horizon
 from emulant.study.settings import ModelSettings, Settings
 
-# With a product Matérn kernel and no warp, the IMSPE has a closed form.
+# These are the defaults of `fit`. A transform of None chooses only if the model is left open.
 MODEL_DEFAULTS: dict[str, object] = {
-    "kernel": "matern52",
+    "kernel": "auto",
     "noise": "auto",
     "prior": "jointly_robust",
     "trend": "constant",
     "optimizer": "multistart",
-    "warp": False,
+    "warp": "auto",
     "process": "gaussian",
     "likelihood": "restricted",
+    "transform": None,
+    "output_bounds": None,
 }
+# Journals of format 1 have these by default. A study keeps them on resuming unless told otherwise.
+_FORMER_DEFAULTS: Document = {"kernel": {"name": "matern52"}, "warp": False, "transform": "none"}
 MODEL_PARTS = ("kernel", "noise", "prior", "optimizer")
 
 
@@ -53,9 +58,9 @@ class Strategy:
         model = as_table(restored(settings.model.to_document(), "model"))
         return cls.of(model, restored(settings.criterion, "criterion"), settings.horizon)
 
-    def check(self, space: Space) -> None:
+    def check(self, space: Space, responses: Names | None = None) -> None:
         """Raise InputError now if the model would be refused once the initial runs are spent."""
-        check_options(space, **self.model)
+        check_options(space, responses, **self.model)
 
     def saved_model(self) -> ModelSettings:
         """Return the model's options as the journal records them."""
@@ -65,6 +70,12 @@ class Strategy:
     def saved_criterion(self) -> Document:
         """Return the criterion as the journal records it."""
         return _saved_part("criterion", self.criterion)
+
+
+def kept_options(stored: ModelSettings) -> Document:
+    """Return the options that a resumed study keeps where its caller names none."""
+    document = stored.to_document()
+    return {name: value for name, value in _FORMER_DEFAULTS.items() if document[name] == value}
 
 
 def _saved_part(kind: str, part: object) -> Document:

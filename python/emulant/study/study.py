@@ -26,7 +26,7 @@ from emulant.study.sequential_design import WITHOUT_FEASIBLE, SequentialDesign
 from emulant.study.settings import Settings
 from emulant.study.storage.directory import REPORT, Directory
 from emulant.study.storage.store import Store
-from emulant.study.strategy import Strategy
+from emulant.study.strategy import Strategy, kept_options
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -59,6 +59,9 @@ class Study:
         **model_options: Any,
     ) -> None:
         space = Space.of(space)
+        place = None if directory is None else Directory(directory)
+        if place is not None and place.holds_study:
+            model_options = {**kept_options(place.read().settings.model), **model_options}
         strategy = Strategy.of(model_options, criterion, horizon)
         free = int((space.high > space.low).sum())
         if not free:
@@ -79,9 +82,9 @@ class Study:
             criterion=strategy.saved_criterion(),
             horizon=saved_form(strategy.horizon),
         )
-        strategy.check(space)
+        strategy.check(space, goal.responses)
         threads = None if threads is None else whole_number(threads, "threads", 1)
-        store = Store.start(settings, None if directory is None else Directory(directory))
+        store = Store.start(settings, place)
         self._begin(SequentialDesign(store, space, strategy, threads))
 
     @classmethod

@@ -52,7 +52,7 @@ impl Plan {
     ) -> PyResult<T> {
         let Self { criterion, domain, pending, settings: (units, effort, seed), .. } = self.clone();
         self.emulator.run(py, self.threads, move |emulator, context| {
-            let belief = Belief::new(emulator, units, &domain.replicable, context);
+            let belief = Belief::new(emulator, &units, &domain.replicable, context);
             job(&mut Planner::new(belief, &*criterion, &domain, &pending, effort, seed)?)
         })
     }
@@ -168,9 +168,9 @@ impl Plan {
         py: Python<'py>,
         weights: Vec<f64>,
     ) -> PyResult<TableOut<'py>> {
-        let domain = self.domain.clone();
+        let (domain, units) = (self.domain.clone(), self.settings.0.clone());
         let matrix = self.emulator.run(py, self.threads, move |emulator, context| {
-            gradient_products(emulator, &domain, &weights, context)
+            gradient_products(emulator, &units, &domain, &weights, context)
         })?;
         Ok(table(py, &matrix))
     }

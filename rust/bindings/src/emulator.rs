@@ -5,6 +5,7 @@ use std::sync::Arc;
 use emulant_core::context::Context;
 use emulant_core::emulator::{self, Saved};
 use emulant_core::{Matrix, Result};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use serde_json::json;
 
@@ -27,6 +28,13 @@ impl From<emulator::Emulator> for Emulator {
 impl Emulator {
     pub fn points(&self, points: &Table) -> PyResult<Matrix> {
         arrays::points(points, self.0.process.data.inputs())
+    }
+
+    fn require_rows(&self, rows: usize) -> PyResult<()> {
+        match rows == self.0.process.data.size() {
+            true => Ok(()),
+            false => Err(PyValueError::new_err("One value is needed for each site.")),
+        }
     }
 
     pub fn run<T: Send + 'static>(
@@ -150,6 +158,43 @@ impl Emulator {
     fn leave_one_out<'py>(&self, py: Python<'py>, threads: Threads) -> PyResult<Moments<'py>> {
         let found = self.run(py, threads, |emulator, _| Ok(emulator.leave_one_out()))?;
         Ok((table(py, &found.means), vector(py, &found.latent), vector(py, &found.noise)))
+    }
+
+    /// yᵀPy for each column y, which has a value for each site.
+    fn sums_of_squares<'py>(&self, py: Python<'py>, values: Table) -> PyResult<VectorOut<'py>> {
+        let values = arrays::matrix(&values);
+        self.require_rows(values.rows())?;
+        let sums = self
+            .run(py, 0, move |emulator, _| Ok(emulator.process.system.factor.regress(&values).1))?;
+        Ok(vector(py, &sums))
+    }
+
+    /// Points after the warp.
+    fn warped<'py>(&self, py: Python<'py>, points: Table) -> PyResult<TableOut<'py>> {
+        Ok(table(py, &self.0.process.covariance().warped(&self.points(&points)?)))
+    }
+
+    fn widened(&self, factor: f64, heights: Vec<f64>, neighbours: usize) -> PyResult<Self> {
+        self.require_rows(heights.len())?;
+        Ok(self.0.widened(factor, &heights, neighbours).into())
+    }
+
+    /// `edges` has the least and greatest site of each input, and their usual spacing.
+    fn widened_beyond(&self, edges: Vec<[f64; 3]>) -> Self {
+        self.0.widened_beyond(edges).into()
+    }
+
+    fn conditioned(
+        &self,
+        py: Python,
+        data: DataIn,
+        extra_ratios: Vec<f64>,
+        threads: Threads,
+    ) -> PyResult<Self> {
+        let data = Arc::new(arrays::data(&data)?);
+        self.run(py, threads, move |emulator, context| {
+            emulator.conditioned(data, &extra_ratios, context).map(Self::from)
+        })
     }
 
     fn updated(

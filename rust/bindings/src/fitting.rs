@@ -99,10 +99,7 @@ pub fn correlation<'py>(
     lengthscales: Vec<f64>,
 ) -> PyResult<TableOut<'py>> {
     let (a, b) = (arrays::points(&a, lengthscales.len())?, arrays::points(&b, lengthscales.len())?);
-    let covariance = Covariance {
-        kernel: kernel.kernel()?,
-        scales: Scales { lengthscales, shape: vec![] },
-        warp: vec![],
-    };
+    let covariance =
+        Covariance::new(kernel.kernel()?, Scales { lengthscales, shape: vec![] }, vec![]);
     Ok(arrays::table(py, &jobs::run(py, 0, move |_| covariance.place(&a).with_points(&b, 0))?))
 }

@@ -9,6 +9,7 @@ mod fitting;
 mod jobs;
 mod minimize;
 mod objective;
+mod output;
 mod parts;
 
 use pyo3::prelude::*;
@@ -37,6 +38,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<design::Plan>()?;
     module.add_class::<emulator::Emulator>()?;
+    module.add_class::<output::OutputScales>()?;
     module.add_class::<objective::Objective>()?;
     module.add_function(wrap_pyfunction!(fitting::fit, module)?)?;
     module.add_function(wrap_pyfunction!(fitting::posterior, module)?)?;

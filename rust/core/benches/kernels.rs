@@ -15,7 +15,7 @@ fn placed(family: Family, sites: usize) -> Placed {
     let points =
         Matrix::from_fn(sites, INPUTS, |i, l| (i as f64 * (l as f64 + 2.5).sqrt()).fract());
     let scales = Scales { lengthscales: vec![0.5; INPUTS], shape: vec![] };
-    Covariance { kernel: Arc::new(Native::new(family)), scales, warp: vec![] }.place(&points)
+    Covariance::new(Arc::new(Native::new(family)), scales, vec![]).place(&points)
 }
 
 fn correlations(placed: &Placed) -> Matrix {

@@ -31,6 +31,7 @@ pub mod fit;
 pub mod kernel;
 pub mod noise;
 pub mod optimize;
+pub mod output;
 pub mod prior;
 pub mod process;
 pub mod simd;

@@ -47,11 +47,11 @@ pub fn ratios(size: usize) -> Vec<f64> {
 
 /// A warped Matérn kernel and a trend of two columns, at the sites of `data`.
 pub fn assembly(data: &Data) -> Assembly {
-    let covariance = Covariance {
-        kernel: Arc::new(Native::new(Family::Matern52)),
-        scales: Scales { lengthscales: vec![0.3, 0.5], shape: vec![] },
-        warp: vec![0.8, -0.5],
-    };
+    let covariance = Covariance::new(
+        Arc::new(Native::new(Family::Matern52)),
+        Scales { lengthscales: vec![0.3, 0.5], shape: vec![] },
+        vec![0.8, -0.5],
+    );
     let trend = Arc::new(Monomials(vec![vec![], vec![0]]));
     Assembly::of(data, &covariance, trend, Some(&ratios(data.size()))).unwrap()
 }

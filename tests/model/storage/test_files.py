@@ -17,15 +17,14 @@ from emulant.data.migrations import Format
 from emulant.model.storage.header import FORMAT
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "models" / "version1"
-NAMES = [
-    *("auto", "none", "constant", "varying", "joint", "empirical", "known"),
-    *("warp", "student_t", "many_outputs"),
-]
+EVERY_VERSION = sorted(FIXTURES.parent.glob("version*/*.emulant"))
 POINT = [[1.1, 4.0]]
 
 
 def members(name="varying"):
-    with zipfile.ZipFile(FIXTURES / f"{name}.emulant") as archive:
+    with zipfile.ZipFile(
+        FIXTURES / f"{name}.emulant" if isinstance(name, str) else name
+    ) as archive:
         return {member: archive.read(member) for member in archive.namelist()}
 
 
@@ -64,10 +63,10 @@ def load(tmp_path):
     return load_bytes
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_version_1_file_predicts_as_it_did_and_goes_on_learning(name):
-    model = emulant.load(FIXTURES / f"{name}.emulant")
-    expected = json.loads((FIXTURES / f"{name}.json").read_text())
+@pytest.mark.parametrize("path", EVERY_VERSION, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_file_of_any_version_predicts_as_it_did_and_goes_on_learning(path):
+    model, name = emulant.load(path), path.stem
+    expected = json.loads(path.with_suffix(".json").read_text())
     prediction = model.predict(expected.pop("points"))
     found = vars(prediction) | {"upper": prediction.interval(0.95)[1]}
     for field, values in expected.items():
@@ -83,13 +82,40 @@ def test_a_version_1_file_predicts_as_it_did_and_goes_on_learning(name):
     np.testing.assert_allclose(refitted.predict(POINT).mean, model.predict(POINT).mean, rtol=0.1)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_saving_a_loaded_model_loses_nothing(name, tmp_path):
-    emulant.load(FIXTURES / f"{name}.emulant").save(tmp_path / "again")
-    with zipfile.ZipFile(tmp_path / "again") as archive:
-        again, before = {each: archive.read(each) for each in archive.namelist()}, members(name)
-    headers = [json.loads(each.pop("model.json")) | {"written_by": ""} for each in (again, before)]
-    assert headers[0] == headers[1] and again == before
+def assert_holds(new, old):
+    """Every value of the old header is in the new one, which may have more keys."""
+    if isinstance(old, dict):
+        for key, value in old.items():
+            assert_holds(new[key], value)
+    else:
+        assert new == old
+
+
+@pytest.mark.parametrize("path", EVERY_VERSION, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_saving_a_loaded_model_loses_nothing(path, tmp_path):
+    emulant.load(path).save(tmp_path / "again")
+    again, before = members(tmp_path / "again"), members(path)
+    new, old = (json.loads(each.pop("model.json")) for each in (again, before))
+    assert new["version"] == FORMAT.version and again == before
+    assert_holds(new, {key: x for key, x in old.items() if key not in ("version", "written_by")})
+
+
+@pytest.mark.parametrize(
+    ("place", "value"),
+    [
+        ("output_scales.0.unit", 0.0),
+        ("output_scales.0.transform", "cube"),
+        ("output_scales", []),
+        ("corrupted", [10**6]),
+        ("choice.log_inputs", [9]),
+        ("options.transform", {"other": "log"}),
+        ("core.record.inflation.bumps", [{"centre": [0.5], "radius": 1.0, "height": 1.0}]),
+        ("modelled_counts.f64", 0.5),
+    ],
+)
+def test_nonsense_about_a_transform_is_refused(load, place, value):
+    with pytest.raises(emulant.InputError, match="damaged"):
+        load(edited(place, value, FIXTURES.parent / "version2" / "log.emulant"))
 
 
 def test_a_file_that_was_zipped_again_still_loads(load):
@@ -158,8 +184,8 @@ def test_another_kind_of_file_is_called_so(load):
 
 
 def test_a_newer_file_asks_for_an_upgrade(load):
-    newer = {"model.json": json.dumps({"format": "emulant-model", "version": 2})}
-    with pytest.raises(emulant.InputError, match=r"version 2.*Upgrade emulant"):
+    newer = {"model.json": json.dumps({"format": "emulant-model", "version": 99})}
+    with pytest.raises(emulant.InputError, match=r"version 99.*Upgrade emulant"):
         load(packed(newer))
 
 

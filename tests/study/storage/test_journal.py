@@ -82,7 +82,7 @@ def test_windows_line_ends_are_read(path):
         (lambda data: b"a,b,y\n1,2,3\n", "not a study's journal"),
         (lambda data: b"[" * 100_000 + b"\n", "not a study's journal"),
         (lambda data: data.replace(b'"y":[0.1]', b'"y":[0.7]'), "corrupt at line 2"),
-        (lambda data: data.replace(b'"format":1', b'"format":2'), "format 2, newer"),
+        (lambda data: data.replace(b'"format":2', b'"format":9'), "format 9, newer"),
         (lambda data: data + data.splitlines(keepends=True)[-1], "two results"),
         (lambda data: data + encode({"event": "party"}), "unknown event 'party'"),
         (lambda data: data + encode({"event": "result"}), "'run' is missing"),

@@ -1,4 +1,4 @@
-"""Files in format 1 keep their bytes, and open under a made-up format 2."""
+"""Files keep their bytes within a format, and open under a made-up later one."""
 
 import json
 import math
@@ -23,6 +23,8 @@ from emulant.study.storage.journal_format import (
 )
 
 FORMAT_1 = RELEASED_STUDIES / "format-1"
+PRESENT = journal_format.FORMAT.version
+REAL_STEPS = {module: module.FORMAT.steps for module in (comparison, journal_format, state)}
 BOARD = {
     "format": 1,
     "title": "Old",
@@ -52,7 +54,7 @@ def in_cents(line):
 
 
 def use_steps(monkeypatch, module, *steps):
-    monkeypatch.setattr(module, "FORMAT", Format(module.FORMAT.name, steps))
+    monkeypatch.setattr(module, "FORMAT", Format(module.FORMAT.name, [*REAL_STEPS[module], *steps]))
 
 
 @pytest.fixture
@@ -60,8 +62,9 @@ def directory(tmp_path):
     return shutil.copytree(FORMAT_1, tmp_path / "study")
 
 
-def test_each_released_line_is_written_again_byte_for_byte():
-    header, *lines = (FORMAT_1 / "journal.jsonl").read_bytes().splitlines(keepends=True)
+def test_each_line_of_the_present_format_is_written_again_byte_for_byte():
+    journal = RELEASED_STUDIES / f"format-{PRESENT}" / "journal.jsonl"
+    header, *lines = journal.read_bytes().splitlines(keepends=True)
     settings = parse_header(decode(header))
     assert encode(header_document(settings)) == header
     for line in lines:
@@ -92,8 +95,11 @@ def test_lines_added_to_an_old_journal_state_their_own_format(directory, monkeyp
         use_steps(patched, journal_format, in_cents, in_cents)
         assert Study.open(directory).y.tolist() == [*(100 * (100 * old)), 25_000.0]
     before = (FORMAT_1 / "journal.jsonl").read_bytes()
-    assert decode((directory / "journal.jsonl").read_bytes().removeprefix(before))["format"] == 2
-    with pytest.raises(InputError, match=r"format 2, newer.*Upgrade emulant"):
+    assert (
+        decode((directory / "journal.jsonl").read_bytes().removeprefix(before))["format"]
+        == PRESENT + 1
+    )
+    with pytest.raises(InputError, match=rf"format {PRESENT + 1}, newer.*Upgrade emulant"):
         Study.open(directory)
 
 
@@ -102,7 +108,7 @@ def test_a_new_journal_has_the_new_format_and_takes_no_step(tmp_path, monkeypatc
     with Study({"a": (0, 1)}, directory=tmp_path) as study:
         study.tell(study.ask()[0], 3.0)
     header, *lines = map(decode, (tmp_path / "journal.jsonl").read_bytes().splitlines())
-    assert header["format"] == 2 and not any("format" in line for line in lines)
+    assert header["format"] == PRESENT + 1 and not any("format" in line for line in lines)
     assert Study.open(tmp_path).y.tolist() == [3.0]
 
 

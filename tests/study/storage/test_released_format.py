@@ -1,4 +1,4 @@
-"""A study written in format 1 by tests/fixtures/studies/make.py."""
+"""A study in each format, written by tests/fixtures/studies/make.py."""
 
 import json
 import shutil
@@ -10,19 +10,22 @@ from study_support import RELEASED_STUDIES, call, rows
 import emulant
 from emulant import Study
 
-WRITTEN = RELEASED_STUDIES / "format-1"
+
+@pytest.fixture(params=sorted(RELEASED_STUDIES.glob("format-*")), ids=lambda path: path.name)
+def written(request):
+    return request.param
 
 
 @pytest.fixture
-def directory(tmp_path):
-    return shutil.copytree(WRITTEN, tmp_path / "study")
+def directory(written, tmp_path):
+    return shutil.copytree(written, tmp_path / "study")
 
 
-def test_it_has_every_kind_of_record_and_no_absolute_path():
-    text = (WRITTEN / "journal.jsonl").read_text()
+def test_it_has_every_kind_of_record_and_no_absolute_path(written):
+    text = (written / "journal.jsonl").read_text()
     events = {json.loads(line)["event"] for line in text.splitlines()}
     assert events == {"study", "import", "design", "ask", "failure", "halt", "settings", "result"}
-    assert not any("/" in path.read_text() for path in WRITTEN.glob("*.[cj]s*"))
+    assert not any("/" in path.read_text() for path in written.glob("*.[cj]s*"))
 
 
 def test_it_opens_whole(directory):
@@ -41,13 +44,13 @@ def test_it_opens_whole(directory):
     assert saved.predict(study.X).mean == pytest.approx(study.y, abs=1)
 
 
-def test_it_resumes_with_its_pending_run_and_changes_no_line(directory, capfd):
+def test_it_resumes_with_its_pending_run_and_changes_no_line(written, directory, capfd):
     (pending,) = Study.open(directory).pending
     code, out, err = call(
         capfd, "run", RELEASED_STUDIES / "experiment.toml", "--out", directory, "--runs", 23
     )
     assert code == 0 and "23 runs, 3 of them new" in out and "changed settings" not in err
-    before = (WRITTEN / "journal.jsonl").read_bytes()
+    before = (written / "journal.jsonl").read_bytes()
     after = (directory / "journal.jsonl").read_bytes()
     assert after.startswith(before)
     assert json.loads(after.removeprefix(before).splitlines()[0])["seed"] == pending.seed

@@ -4,9 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
-from emulant.data.migrations import Format
+from emulant.data.migrations import Document, Format
 
-FORMAT = Format("emulant-model")
 HEADER_NAME = "model.json"
 FUNCTION: dict[str, JsonValue] = {"function": True}
 """Stands for a function, which the user passes to `load` again."""
@@ -51,12 +50,24 @@ class SavedOptions(Record):
     likelihood: str
     seed: int
     degrees_of_freedom: dict[str, float] | None
+    transform: str | dict[str, str]
+    output_bounds: list[float | None] | dict[str, list[float | None]]
 
 
 class SavedChoice(Record):
     kernel: SavedPart
     noise: SavedPart
     warp: bool
+    log_inputs: list[Annotated[int, Field(ge=0)]]
+
+
+class SavedScale(Record):
+    transform: Literal["none", "log", "sqrt", "logit"]
+    origin: float
+    unit: float
+    low: float | None
+    high: float | None
+    is_shifted: bool
 
 
 class SavedMonomials(Record):
@@ -82,8 +93,27 @@ class Header(Record):
     options: SavedOptions
     choice: SavedChoice
     trend: SavedMonomials | SavedBasis
+    output_scales: Annotated[list[SavedScale], Field(min_length=1)]
+    corrupted: list[Annotated[int, Field(ge=0)]]
     reasons: list[str]
     allowance: Annotated[float, Field(ge=0)]
     cold_runs: Annotated[float, Field(gt=0)]
     core: dict[str, JsonValue]
     """The core parses this into typed records of its own."""
+
+
+def _add_output_scales(header: Document) -> Document:
+    """Version 1 had no transforms. A model that it wrote takes none when it is refitted, either."""
+    options, choice = header["options"], header["choice"]
+    if not isinstance(options, dict) or not isinstance(choice, dict):
+        raise ValueError("its options are not a table")
+    plain: Document = {"transform": "none", "origin": 0.0, "unit": 1.0, "is_shifted": False}
+    return header | {
+        "options": options | {"transform": "none", "output_bounds": [None, None]},
+        "choice": choice | {"log_inputs": []},
+        "output_scales": [plain | {"low": None, "high": None}],
+        "corrupted": [],
+    }
+
+
+FORMAT = Format("emulant-model", [_add_output_scales])

@@ -16,6 +16,7 @@ from emulant.data.arrays import Array, Names
 from emulant.data.coding import Coding
 from emulant.data.migrations import NewerFormatError
 from emulant.data.runs import Runs
+from emulant.data.scales import OutputScale, OutputScales
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, InputError
 from emulant.model.adapters import to_json
@@ -131,8 +132,16 @@ class _Reader:
         total = int(runs.counts.sum())
         observed = self._array("observed", total, d + k) if self._has("observed") else None
 
+        rescaled = self._runs(d, k, "modelled_") if self._has("modelled_counts") else None
+        scales = self._scales(k, rescaled)
+        if (
+            max(header.corrupted, default=0) >= total
+            or max(header.choice.log_inputs, default=0) >= d
+        ):
+            raise ValueError("it names a run or an input that it does not have")
         options, chosen = self._options(), header.choice
         kernel, noise = self._part("kernel", chosen.kernel), self._part("noise", chosen.noise)
+        options.outputs.requests(labels.outputs)
         trend = self._trend(options, coding)
         _require(Problem(runs, coding, trend, options).require_memory)
         state = restored(
@@ -142,21 +151,34 @@ class _Reader:
             order=order.astype(np.intp),
             coding=coding,
             trend=trend,
-            choice=Choice(kernel, noise, chosen.warp),
+            choice=Choice(kernel, noise, chosen.warp, tuple(chosen.log_inputs)),
             core=to_json(header.core),
             reasons=tuple(header.reasons),
             allowance=header.allowance,
             cold_runs=header.cold_runs,
             threads=threads,
             observed=observed,
+            scales=scales,
+            rescaled=rescaled,
+            corrupted=tuple(header.corrupted),
         )
         _check_core(state)
         return state
 
-    def _runs(self, d: int, k: int) -> Runs:
-        counts = self._array("counts", -1)
+    def _scales(self, k: int, rescaled: Runs | None) -> OutputScales:
+        scales = OutputScales(
+            tuple(OutputScale(**dict(each)) for each in self.header.output_scales)
+        )
+        if len(scales.each) not in (1, k) or not all(each.is_sound for each in scales.each):
+            raise ValueError("its transforms do not fit its outputs")
+        if scales.has_transform and rescaled is None:
+            raise ValueError("it lacks the transformed runs")
+        return scales
+
+    def _runs(self, d: int, k: int, prefix: str = "") -> Runs:
+        counts = self._array(f"{prefix}counts", -1)
         n = len(counts)
-        means, squares = self._array("means", n, k), self._array("squares", n, k)
+        means, squares = (self._array(prefix + name, n, k) for name in ("means", "squares"))
         precisions = self._array("precisions", n) if self._has("precisions") else None
         if counts.min() < 1 or counts.sum() > _MOST_RUNS or (counts % 1).any():
             raise ValueError("its counts are not numbers of runs")
@@ -208,6 +230,8 @@ class _Reader:
             degrees_of_freedom=saved.degrees_of_freedom,
             likelihood=saved.likelihood,
             seed=saved.seed,
+            transform=saved.transform,
+            output_bounds=saved.output_bounds,
         )
 
     def _or_function(self, value: object, argument: str) -> object:
@@ -247,7 +271,9 @@ class _Reader:
 def _check_core(state: State) -> None:
     """Parameters that are each in range can still overflow together, which a prediction shows."""
     facts, choice, coding = state.facts, state.choice, state.coding
-    if len(facts["shape"]) != len(choice.kernel.parameters) or bool(facts["warp"]) != choice.warp:
+    if len(facts["shape"]) != len(choice.kernel.parameters) or bool(facts["warp"]) != (
+        choice.warp or bool(choice.log_inputs)
+    ):
         raise ValueError("its parameters do not fit its kernel")
     points = coding.code(state.runs.sites[:_TRIAL_SITES])
     means, latent, noise = state.core.predict(points, state.pool(len(points)))

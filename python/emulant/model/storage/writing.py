@@ -6,6 +6,7 @@ import zipfile
 from typing import Any
 
 from emulant import _core, registry
+from emulant.data.arrays import Names
 from emulant.interfaces import NoiseModel, Part
 from emulant.model.adapters import to_json
 from emulant.model.options import Options
@@ -32,6 +33,9 @@ def to_bytes(state: State) -> bytes:
         "scales": state.coding.scales,
         "candidates": space and space.candidates,
     }
+    if state.rescaled is not None:
+        fields = ("counts", "means", "squares")
+        arrays |= {f"modelled_{name}": getattr(state.rescaled, name) for name in fields}
     arrays = {name: array for name, array in arrays.items() if array is not None}
     header = _header(state, list(arrays)).model_dump()
     buffer = io.BytesIO()
@@ -58,11 +62,16 @@ def _header(state: State, arrays: list[str]) -> Header:
         ),
         "space": space and {"inputs": space.describe(), "feasible": space.feasible is not None},
         "box": state.coding.space.describe(),
-        "options": _options(state.options),
+        "options": _options(state.options, labels.outputs),
         "choice": SavedChoice(
-            kernel=_part("kernel", choice.kernel), noise=_noise(choice.noise), warp=choice.warp
+            kernel=_part("kernel", choice.kernel),
+            noise=_noise(choice.noise),
+            warp=choice.warp,
+            log_inputs=list(choice.log_inputs),
         ),
         "trend": state.trend.describe(),
+        "output_scales": [vars(scale) for scale in state.scales.each],
+        "corrupted": list(state.corrupted),
         "reasons": list(state.reasons),
         "allowance": state.allowance,
         "cold_runs": state.cold_runs,
@@ -71,7 +80,10 @@ def _header(state: State, arrays: list[str]) -> Header:
     return Header.model_validate(fields)
 
 
-def _options(options: Options) -> SavedOptions:
+def _options(options: Options, outputs: Names) -> SavedOptions:
+    transform = options.outputs.transform
+    if isinstance(transform, dict):  # every output is named, so that no default is relied on
+        transform = {name: transform.get(name, options.outputs.usual) for name in outputs}
     fields = {
         "kernel": _part("kernel", options.kernel),
         "noise": _noise(options.noise),
@@ -82,6 +94,8 @@ def _options(options: Options) -> SavedOptions:
         "process": options.process,
         "likelihood": options.likelihood,
         "seed": options.seed,
+        "transform": transform,
+        "output_bounds": registry.plain(options.outputs.bounds, "the fit"),
         "degrees_of_freedom": registry.plain(options.degrees_of_freedom, "the process"),
     }
     return SavedOptions.model_validate(fields)

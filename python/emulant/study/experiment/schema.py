@@ -82,6 +82,8 @@ class ModelParts(Section):
     warp: Any = None
     process: Any = None
     likelihood: Any = None
+    transform: Any = None
+    output_bounds: Any = None
 
 
 class Search(Section):

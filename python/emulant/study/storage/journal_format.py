@@ -25,7 +25,17 @@ from emulant.study.records import (
 from emulant.study.results import Values
 from emulant.study.settings import Settings
 
-FORMAT = Format("journal", steps=())
+
+def _add_transform(line: Document) -> Document:
+    """Format 1 had no transforms, and a study that began in it goes on without them."""
+    if line.get("event") not in ("study", "settings"):
+        return line
+    settings = as_table(line["settings"])
+    model = as_table(settings["model"]) | {"transform": "none", "output_bounds": None}
+    return line | {"settings": settings | {"model": model}}
+
+
+FORMAT = Format("journal", steps=[_add_transform])
 
 
 def header_document(settings: Settings) -> Document:

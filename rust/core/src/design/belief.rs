@@ -1,22 +1,13 @@
 //! The emulator as it would be after some planned runs, were each to return its predicted mean.
 
 use emulant_dense::dot;
-use serde::Deserialize;
 
 use super::domain::nearest;
+use super::units::Units;
 use crate::context::Context;
 use crate::emulator::Emulator;
 use crate::solver::System;
 use crate::{Matrix, Result};
-
-/// From coded outputs to the user's, in which criteria work.
-#[derive(Clone, Copy, Debug, Deserialize)]
-pub struct Units {
-    pub offset: f64,
-    pub scale: f64,
-    /// The predictive variance that a ratio of 1 stands for.
-    pub variance: f64,
-}
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Run {
@@ -40,7 +31,7 @@ pub struct Site {
 pub struct Belief<'a> {
     pub emulator: &'a Emulator,
     pub context: &'a Context,
-    pub units: Units,
+    pub units: &'a Units,
     pub system: System,
     pub sites: Vec<Site>,
     /// The points of the planned runs.
@@ -87,7 +78,7 @@ impl Probe {
 impl<'a> Belief<'a> {
     pub fn new(
         emulator: &'a Emulator,
-        units: Units,
+        units: &'a Units,
         eligible: &[bool],
         context: &'a Context,
     ) -> Self {

@@ -9,9 +9,11 @@ mod search;
 mod subspace;
 #[cfg(test)]
 mod tests;
+mod units;
 
-pub use belief::{Belief, Probe, Units};
+pub use belief::{Belief, Probe};
 pub use domain::{Domain, Feasible};
 pub use lookahead::{Choice, Horizon, Planned, Planner};
 pub use search::Effort;
 pub use subspace::gradient_products;
+pub use units::{OutputUnits, Units};

@@ -3,8 +3,8 @@
 
 use emulant_dense::{add_product, add_scaled, dot};
 
-use super::Domain;
 use super::integrals::{Side, closed_axis};
+use super::{Domain, Units};
 use crate::context::Context;
 use crate::emulator::Emulator;
 use crate::kernel::Family;
@@ -27,15 +27,18 @@ pub fn difference_step(process: &Process) -> f64 {
 /// d × d, summed over outputs with `weights`; each output's variance scale is applied here.
 pub fn gradient_products(
     emulator: &Emulator,
+    units: &Units,
     domain: &Domain,
     weights: &[f64],
     context: &Context,
 ) -> Result<Matrix> {
     let variance = dot(&emulator.variance_scales(), weights) * emulator.record.widening;
-    let matrix = match closed_form(&emulator.process, domain, weights, variance, context)? {
-        Some(matrix) => matrix,
-        None => by_quadrature(&emulator.process, domain, weights, variance, context)?,
+    let closed = match units.transformed.is_empty() {
+        true => closed_form(&emulator.process, domain, weights, variance, context)?,
+        false => None,
     };
+    let matrix =
+        closed.map_or_else(|| by_quadrature(emulator, units, domain, weights, context), Ok)?;
     Ok(Matrix::from_fn(matrix.rows(), matrix.cols(), |i, j| {
         0.5 * (matrix[(i, j)] + matrix[(j, i)]) * domain.width(i) * domain.width(j)
     }))
@@ -112,33 +115,42 @@ fn closed_form(
     Ok((f64::EPSILON * size * priors.iter().sum::<f64>() < 1e-6 * trace).then_some(matrix))
 }
 
+/// A transform multiplies an output's gradient by its slope, and so each point's weight by its gain.
 fn by_quadrature(
-    process: &Process,
+    emulator: &Emulator,
+    units: &Units,
     domain: &Domain,
     weights: &[f64],
-    variance: f64,
     context: &Context,
 ) -> Result<Matrix> {
+    let process = &emulator.process;
     let ((points, shares), d, step) =
         (domain.quadrature(POINTS), process.data.inputs(), difference_step(process));
-    let mut matrix = Matrix::zeros(d, d);
-    for (output, weight) in weights.iter().enumerate() {
+    let mut gains = Matrix::zeros(points.rows(), units.transformed.len());
+    if gains.cols() > 0 {
+        units.gains(emulator, &points, context, |z, output, gain| gains[(z, output)] = gain)?;
+    }
+    let (mut matrix, mut of_variance) = (Matrix::zeros(d, d), vec![0.0; points.rows()]);
+    for (output, (weight, scale)) in weights.iter().zip(emulator.variance_scales()).enumerate() {
         context.check()?;
+        let gain = |z: usize| if gains.cols() > 0 { gains[(z, output)] } else { 1.0 };
+        let shares: Vec<f64> = (0..points.rows()).map(|z| shares[z] * gain(z)).collect();
         let gradient = process.mean_gradient(&points, output)?;
         let weighted = Matrix::from_fn(points.rows(), d, |z, l| shares[z] * gradient[(z, l)]);
         add_product(matrix.view_mut(), *weight, weighted.view().transpose(), gradient.view());
+        add_scaled(&mut of_variance, weight * scale * emulator.record.widening, &shares);
     }
     for rows in threads::blocks(points.rows(), (64 / d).max(1)) {
         context.check()?;
         let covariance = process
             .system
             .covariance(&differences::stencil(&points.pick_rows(rows.clone()), step), None)?;
-        for (z, share) in shares[rows].iter().enumerate() {
+        for (z, share) in of_variance[rows].iter().enumerate() {
             for (i, j) in (0..d).flat_map(|i| (0..d).map(move |j| (i, j))) {
                 let (a, b) = (2 * (z * d + i), 2 * (z * d + j));
                 let second = covariance[(a, b)] - covariance[(a + 1, b)] - covariance[(a, b + 1)]
                     + covariance[(a + 1, b + 1)];
-                matrix[(i, j)] += variance * share * second / (4.0 * step * step);
+                matrix[(i, j)] += share * second / (4.0 * step * step);
             }
         }
     }

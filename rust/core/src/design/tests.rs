@@ -6,6 +6,8 @@ use crate::emulator::Emulator;
 use crate::noise::{NoiseModel, Varying};
 use crate::samples::{assert_close, entries, fitter, points, solvers};
 
+static UNITS: Units = Units { offset: 0.0, scale: 1.0, variance: 1.0, transformed: Vec::new() };
+
 fn unit_square() -> Domain {
     Domain {
         bounds: vec![(0.0, 1.0); 2],
@@ -26,7 +28,7 @@ fn emulators() -> [Emulator; 2] {
 #[test]
 fn criteria_agree_under_either_solver_after_a_planned_run() {
     let (emulators, domain, context) = (emulators(), unit_square(), Context::default());
-    let units = Units { offset: 0.0, scale: 1.0, variance: 1.0 };
+    let units = &UNITS;
     for (criterion, tolerance) in [
         (Builtin::Imspe, 1e-2),
         (Builtin::Icu { threshold: 0.3, points: 32 }, 1e-4),
@@ -47,7 +49,10 @@ fn criteria_agree_under_either_solver_after_a_planned_run() {
 #[test]
 fn the_active_subspace_falls_back_on_quadrature_without_an_inverse() {
     let [closed_form, by_quadrature] = emulators().map(|emulator| {
-        entries(&gradient_products(&emulator, &unit_square(), &[1.0], &Context::default()).unwrap())
+        entries(
+            &gradient_products(&emulator, &UNITS, &unit_square(), &[1.0], &Context::default())
+                .unwrap(),
+        )
     });
     assert_close(&by_quadrature, &closed_form, 1e-2);
 }

@@ -1,10 +1,12 @@
 //! A fitted emulator: the process, its noise, and the record of its fit.
 
+mod inflation;
 mod predict;
 mod saved;
 mod surface;
 mod update;
 
+pub use inflation::Inflation;
 pub use predict::{Gradients, LeaveOneOut, Prediction};
 pub use saved::Saved;
 use serde::{Deserialize, Serialize};
@@ -37,6 +39,9 @@ pub struct Record {
     pub signal_dof: Option<f64>,
     /// Multiplies latent variances, for the estimation of the kernel's parameters.
     pub widening: f64,
+    /// Multiplies them further near sites that are predicted badly.
+    #[serde(default)]
+    pub inflation: Inflation,
     pub refinements: usize,
     pub log_prior: f64,
     pub evidence: f64,
@@ -76,6 +81,7 @@ impl Emulator {
             process_dof: parameters.dof,
             signal_dof: is_integrated.then(|| process.freedom(true).max(LEAST_DOF)),
             widening: (1.0 + 2.0 * estimated / spare_sites.max(1.0)).powi(steepness(&process)),
+            inflation: Inflation::default(),
             refinements: options.conditioning.refinements,
             log_prior,
             evidence,

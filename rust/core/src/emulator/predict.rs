@@ -1,7 +1,5 @@
 //! Predictions. Variances are ratios, to be multiplied by each output's variance scale.
 
-use emulant_dense::add_scaled;
-
 use super::Emulator;
 use crate::context::Context;
 use crate::solver::Moments;
@@ -60,6 +58,11 @@ impl Emulator {
         Ok(all)
     }
 
+    /// The local factor on the latent variance at each point, and the gradient of its logarithm.
+    pub fn inflation(&self, points: &Matrix) -> (Vec<f64>, Matrix) {
+        self.record.inflation.at(self.process.covariance(), points)
+    }
+
     /// The means alone, m × k, which cost much less than variances.
     pub fn predict_means(&self, points: &Matrix, context: &Context) -> Result<Matrix> {
         self.in_blocks(points, self.process.data.outputs(), context, |block| {
@@ -73,7 +76,8 @@ impl Emulator {
             let Moments { means, variances } = self.process.moments(block)?;
             Ok(vec![means, Matrix::column(&variances), Matrix::column(&self.noise.ratios(block)?)])
         })?;
-        let latent = all.col(k).iter().map(|variance| variance * self.record.widening).collect();
+        let widened = all.col(k).iter().zip(self.inflation(points).0);
+        let latent = widened.map(|(raw, factor)| raw * self.record.widening * factor).collect();
         Ok(Prediction {
             means: all.resized(points.rows(), k),
             latent,
@@ -88,8 +92,14 @@ impl Emulator {
                 (0..k).map(|j| self.process.mean_gradient(block, j)).collect::<Result<Vec<_>>>()?;
             let of_variance = system.variance_gradient(block)?;
             let (ratios, of_log) = self.noise.evaluate(block, true)?;
+            let (factors, of_log_factor) = self.inflation(block);
+            let variances = match self.record.inflation.is_empty() {
+                true => vec![0.0; block.rows()],
+                false => self.process.moments(block)?.variances,
+            };
             parts.push(Matrix::from_fn(block.rows(), d, |j, l| {
-                self.record.widening * of_variance[(j, l)]
+                let slope = of_variance[(j, l)] + variances[j] * of_log_factor[(j, l)];
+                self.record.widening * factors[j] * slope
             }));
             parts.push(Matrix::from_fn(block.rows(), d, |j, l| {
                 of_log.as_ref().map_or(0.0, |slope| ratios[j] * slope[(j, l)])
@@ -104,9 +114,11 @@ impl Emulator {
     /// Latent covariances between two sets of points, or within one.
     pub fn covariance(&self, a: &Matrix, b: Option<&Matrix>, context: &Context) -> Result<Matrix> {
         let raw = self.process.system.covariance(a, b)?;
-        let mut covariance = Matrix::zeros(raw.rows(), raw.cols());
-        (0..raw.cols())
-            .for_each(|j| add_scaled(covariance.col_mut(j), self.record.widening, raw.col(j)));
+        let roots = |points| self.inflation(points).0.iter().map(|w| w.sqrt()).collect::<Vec<_>>();
+        let (of_rows, of_columns) = (roots(a), roots(b.unwrap_or(a)));
+        let mut covariance = Matrix::from_fn(raw.rows(), raw.cols(), |i, j| {
+            self.record.widening * (of_rows[i] * of_columns[j]) * raw[(i, j)]
+        });
         if b.is_none() {
             // To the last bit what `predict` says, and so never negative.
             let variances = self.predict(a, context)?.latent;
@@ -115,7 +127,8 @@ impl Emulator {
         Ok(covariance)
     }
 
-    /// In closed form, with the trend estimated anew and all other parameters held.
+    /// In closed form, with the trend estimated anew and all other parameters held. The local
+    /// inflation is left out, since it was drawn from these very residuals.
     pub fn leave_one_out(&self) -> LeaveOneOut {
         let (system, data) = (&self.process.system, &self.process.data);
         let (precision, alpha) =

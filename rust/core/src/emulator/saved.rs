@@ -24,6 +24,9 @@ pub struct Saved {
 struct SavedProcess {
     scales: Scales,
     warp: Vec<f64>,
+    /// Files of version 1 have none: their warps turn straight at the edge of the box.
+    #[serde(default)]
+    warp_reach: f64,
     ratios: Option<Vec<f64>>,
     nugget: f64,
 }
@@ -59,8 +62,14 @@ fn are_positive(values: &[f64]) -> bool {
 
 impl SavedProcess {
     fn of(process: &Process) -> Self {
-        let Covariance { scales, warp, .. } = process.covariance().clone();
-        Self { scales, warp, ratios: process.ratios.clone(), nugget: process.system.nugget.value }
+        let Covariance { scales, warp, warp_reach, .. } = process.covariance().clone();
+        Self {
+            scales,
+            warp,
+            warp_reach,
+            ratios: process.ratios.clone(),
+            nugget: process.system.nugget.value,
+        }
     }
 
     fn restore(
@@ -71,7 +80,7 @@ impl SavedProcess {
         solver: &Arc<dyn Solver>,
         context: &Context,
     ) -> Result<Process> {
-        let (Self { scales, warp, ratios, nugget }, d) = (self, data.inputs());
+        let (Self { scales, warp, warp_reach, ratios, nugget }, d) = (self, data.inputs());
         require(
             scales.lengthscales.len() == d && are_positive(&scales.lengthscales),
             "lengthscales",
@@ -81,7 +90,9 @@ impl SavedProcess {
             "kernel parameters",
         )?;
         require(
-            [0, d].contains(&warp.len()) && warp.iter().all(|strength| strength.abs() < 30.0),
+            [0, d].contains(&warp.len())
+                && warp.iter().all(|strength| (-30.0..300.0).contains(strength))
+                && (0.0..10.0).contains(&warp_reach),
             "warps",
         )?;
         require(
@@ -89,8 +100,12 @@ impl SavedProcess {
                 && nugget >= 0.0,
             "noise ratios",
         )?;
-        let assembly =
-            Assembly::of(&data, &Covariance { kernel, scales, warp }, trend, ratios.as_deref())?;
+        let assembly = Assembly::of(
+            &data,
+            &Covariance { kernel, scales, warp, warp_reach },
+            trend,
+            ratios.as_deref(),
+        )?;
         let system = System::with_nugget(solver, assembly, Nugget::of(nugget), context)?;
         let process = Process::new(data, ratios, system);
         require(
@@ -181,6 +196,7 @@ impl Saved {
             record.process_dof.iter().chain(&record.signal_dof).all(|dof| *dof > 2.0);
         let are_factors = are_positive(&[record.widening, record.overdispersion]);
         require(has_variance && are_factors && record.refinements <= 1000, "fitted constants")?;
+        require(record.inflation.is_sound(data.inputs()), "local widenings")?;
         let process =
             self.process.restore(data, kernel, trend, solver, context)?.refined(record.refinements);
         require(

@@ -31,11 +31,8 @@ impl Layout {
         let mut all = covariance_coordinates(fitter)?;
         let d = fitter.data.inputs();
         let scales = Scales { lengthscales: vec![1.0; d], shape: vec![1.0; options.shape.len()] };
-        let covariance = Covariance {
-            kernel: fitter.kernel.clone(),
-            scales,
-            warp: vec![0.0; options.warp.len()],
-        };
+        let covariance =
+            Covariance::new(fitter.kernel.clone(), scales, vec![0.0; options.warp.len()]);
         let signal = options.signal.or(noise.is_absolute.then(Range::default));
         let unused = Range::fixed(1.0);
         all.push(noise.level.unwrap_or(unused).resolve_log(

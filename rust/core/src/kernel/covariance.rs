@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::{Kernel, Scales, Visitor, Weights, warp};
+use super::warp::{self, Warp};
+use super::{Kernel, Scales, Visitor, Weights};
 use crate::{Matrix, Result};
 
 /// Its parameters are, in order: log lengthscales, log shape, warp strengths.
@@ -13,9 +14,20 @@ pub struct Covariance {
     pub scales: Scales,
     /// One strength an input, or none.
     pub warp: Vec<f64>,
+    /// How far beyond the box the warp keeps to its formula.
+    pub warp_reach: f64,
 }
 
 impl Covariance {
+    pub fn new(kernel: Arc<dyn Kernel>, scales: Scales, warp: Vec<f64>) -> Self {
+        Self { kernel, scales, warp, warp_reach: warp::REACH }
+    }
+
+    /// The warp of one input, which is the identity if there is none.
+    pub fn warp_of(&self, input: usize) -> Warp {
+        Warp::new(self.warp.get(input).copied().unwrap_or(0.0), self.warp_reach)
+    }
+
     pub fn count(&self) -> usize {
         self.scales.count() + self.warp.len()
     }
@@ -25,15 +37,16 @@ impl Covariance {
         logs.chain(self.warp.iter().copied()).collect()
     }
 
-    fn through(&self, points: &Matrix, function: fn(f64, f64) -> f64) -> Matrix {
-        Matrix::from_fn(points.rows(), points.cols(), |i, l| function(self.warp[l], points[(i, l)]))
+    fn through(&self, points: &Matrix, function: fn(Warp, f64) -> f64) -> Matrix {
+        let warps: Vec<Warp> = (0..points.cols()).map(|l| self.warp_of(l)).collect();
+        Matrix::from_fn(points.rows(), points.cols(), |i, l| function(warps[l], points[(i, l)]))
     }
 
-    fn warped<'a>(&self, points: &'a Matrix) -> Cow<'a, Matrix> {
+    pub fn warped<'a>(&self, points: &'a Matrix) -> Cow<'a, Matrix> {
         if self.warp.is_empty() {
             Cow::Borrowed(points)
         } else {
-            Cow::Owned(self.through(points, warp::apply))
+            Cow::Owned(self.through(points, Warp::apply))
         }
     }
 
@@ -84,9 +97,9 @@ impl Placed {
 
     /// Σ_i w_ij ∂C_ij/∂θ in row j, for every parameter θ.
     pub fn sums(&self, weights: Weights) -> Result<Matrix> {
-        let Covariance { kernel, scales, warp } = &self.covariance;
+        let Covariance { kernel, scales, warp, .. } = &self.covariance;
         let tangents =
-            (!warp.is_empty()).then(|| self.covariance.through(&self.sites, warp::sensitivity));
+            (!warp.is_empty()).then(|| self.covariance.through(&self.sites, Warp::sensitivity));
         kernel.sums(scales, &self.warped, tangents.as_ref(), weights)
     }
 
@@ -98,16 +111,17 @@ impl Placed {
 
     /// Σ_i w_ij ∇k(site i, point j) in row j.
     pub fn point_gradient(&self, points: &Matrix, weights: &Matrix) -> Result<Matrix> {
-        let Covariance { kernel, scales, warp } = &self.covariance;
+        let Covariance { kernel, scales, warp, .. } = &self.covariance;
         let mut gradient = kernel.point_gradient(
             scales,
             &self.warped,
             &self.covariance.warped(points),
             weights,
         )?;
-        for (l, &strength) in warp.iter().enumerate() {
+        for l in 0..warp.len() {
+            let warp = self.covariance.warp_of(l);
             let pairs = gradient.col_mut(l).iter_mut().zip(points.col(l));
-            pairs.for_each(|(slope, &x)| *slope *= warp::slope(strength, x));
+            pairs.for_each(|(slope, &x)| *slope *= warp.slope(x));
         }
         Ok(gradient)
     }

@@ -29,7 +29,7 @@ impl Smoother {
         let kernel = Arc::new(Native::new(Family::Matern32));
         let prior = Firm { centre: 0.5 * (d as f64).sqrt() };
         let scales = Scales { lengthscales: vec![prior.centre; d], shape: vec![] };
-        let covariance = Covariance { kernel: kernel.clone(), scales, warp: vec![] };
+        let covariance = Covariance::new(kernel.clone(), scales, vec![]);
         let options = Options {
             lengthscales: vec![Range::between(0.01, 100.0); d],
             signal: Some(Range::between(1e-4, 100.0)),

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::pointwise::{self, Pointwise};
+use super::formula::Formula;
+use super::pointwise::Pointwise;
 use super::{Criterion, Imspe, Scorer, reference};
 use crate::Result;
 use crate::design::{Belief, Domain};
@@ -22,7 +23,7 @@ pub enum Builtin {
         points: usize,
     },
     #[serde(untagged)]
-    Pointwise(pointwise::Formula),
+    Pointwise(Formula),
 }
 
 impl Criterion for Builtin {

@@ -41,6 +41,7 @@ impl Imspe {
         let is_resolved = typical * typical / n as f64 > LEAST_SIGNAL * ROUNDING;
         if domain.reference.is_none()
             && is_resolved
+            && belief.units.are_uniform(belief.emulator, &domain.bounds)
             && system.solver.offers(Capability::Inverse)
             && let Some(integrals) = integrals::for_system(system, &domain.bounds)?
         {

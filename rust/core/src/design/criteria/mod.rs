@@ -1,6 +1,7 @@
 //! Criteria: what a run at a point is worth.
 
 mod builtin;
+mod formula;
 mod imspe;
 mod pointwise;
 mod reference;

@@ -176,7 +176,9 @@ struct VarianceDrop {
 }
 
 pub fn integrated_variance(belief: &Belief, domain: &Domain) -> Result<Arc<dyn Scorer>> {
-    let (points, weights) = domain.quadrature(VARIANCE_POINTS);
+    let (points, mut weights) = domain.quadrature(VARIANCE_POINTS);
+    let factors = belief.units.variance_factors(belief.emulator, &points, belief.context)?;
+    weights.iter_mut().zip(factors).for_each(|(weight, factor)| *weight *= factor);
     on_reference(belief, &points, |variances| VarianceDrop {
         average: dot(&variances(), &weights),
         weights,
@@ -224,8 +226,16 @@ pub fn contour_uncertainty(
     let mut features = belief.system.features(&all)?;
     let means = belief.means(&features);
     let variances = belief.system.variances(&mut features);
+    let mut crossings = vec![threshold; all.rows()];
+    if let Some(units) = belief.units.transformed.first() {
+        let noise = belief.emulator.noise.ratios(&all)?;
+        let crossing = |ratio: &f64| units.scale.mean_crossing(threshold, units.variance * ratio);
+        crossings = noise.iter().map(crossing).collect();
+    }
+    let inflations = belief.emulator.inflation(&all).0;
     let each = (0..all.rows()).map(|z| {
-        let gap = (belief.user_mean(means[z]) - threshold).abs() / belief.latent_unit().sqrt();
+        let unit = (belief.latent_unit() * inflations[z]).sqrt();
+        let gap = ((belief.user_mean(means[z]) - crossings[z]).abs() / unit).min(1e30);
         [weights[z], gap, variances[z], normal_cdf(-gap / variances[z].sqrt())]
     });
     let points: Vec<[f64; 4]> = each.collect();
@@ -286,8 +296,13 @@ pub fn subspace_variance(
     domain: &Domain,
     count: usize,
 ) -> Result<Arc<dyn Scorer>> {
-    let ((points, weights), step) =
+    let ((points, mut weights), step) =
         (domain.quadrature(count), difference_step(&belief.emulator.process));
+    if !belief.units.transformed.is_empty() {
+        belief
+            .units
+            .gains(belief.emulator, &points, belief.context, |z, _, gain| weights[z] *= gain)?;
+    }
     let gradients = belief.emulator.process.mean_gradient(&points, 0)?;
     let scaled = |entry: &dyn Fn(usize, usize) -> f64| {
         Matrix::from_fn(points.rows(), points.cols(), |z, l| {

@@ -6,7 +6,7 @@ use emulant_dense::{dot, product};
 
 use super::{Axis, AxisOverlaps, Side, add_powers};
 use crate::design::domain::panels;
-use crate::kernel::{Covariance, Placed, Scales, warp};
+use crate::kernel::{Covariance, Placed, Scales};
 use crate::{Matrix, Result, differences};
 
 const PANELS_PER_LENGTHSCALE: f64 = 4.0;
@@ -24,17 +24,18 @@ impl NodeAxis {
         let (lengthscale, strength) =
             (whole.scales.lengthscales[input], whole.warp.get(input).copied().unwrap_or(0.0));
         // Nodes are even after the warp, where the kernel is stationary.
-        let (from, to) = (warp::apply(strength, low), warp::apply(strength, high));
+        let warp = whole.warp_of(input);
+        let (from, to) = (warp.apply(low), warp.apply(high));
         let count =
             (PANELS_PER_LENGTHSCALE * (to - from) / lengthscale).clamp(16.0, 2048.0) as usize;
         let rule = panels(count).into_iter().map(|(node, weight)| {
-            let z = warp::invert(strength, from + node * (to - from));
-            (z, weight * (to - from) / (warp::slope(strength, z) * (high - low)))
+            let z = warp.invert(from + node * (to - from));
+            (z, weight * (to - from) / (warp.slope(z) * (high - low)))
         });
         let (nodes, weights): (Vec<f64>, Vec<f64>) =
             if high > low { rule.unzip() } else { (vec![low], vec![1.0]) };
         let scales = Scales { lengthscales: vec![lengthscale], shape: vec![] };
-        let nodes = Covariance { kernel: whole.kernel.clone(), scales, warp: vec![strength] }
+        let nodes = Covariance { scales, warp: vec![strength], ..whole.clone() }
             .place(&Matrix::column(&nodes));
         Self { at_sites: Matrix::zeros(0, weights.len()), nodes, weights }
             .with_sites(placed.sites.col(input))

@@ -20,7 +20,7 @@ impl Supplied {
         monomials: &Monomials,
         bounds: &[(f64, f64)],
     ) -> Result<Option<Arc<dyn Integrals>>> {
-        let (Covariance { kernel, scales, warp }, site) =
+        let (Covariance { kernel, scales, warp, .. }, site) =
             (&placed.covariance, placed.sites.pick_rows([0]));
         let applies =
             monomials.is_flat() && warp.is_empty() && bounds.iter().all(|(low, high)| high > low);

@@ -1,0 +1,46 @@
+"""Detail that a fit took for noise, because its sites or its starts were too coarse to show it."""
+
+import math
+
+import numpy as np
+
+from emulant.data.arrays import Array
+from emulant.data.geometry import nearest
+from emulant.model.selection.trial import Trial
+
+_FEWEST_SITES = 40
+_SIGNIFICANT = 4.0  # in standard errors of a correlation
+
+
+def missed_lengthscales(trial: Trial) -> list[float] | None:
+    """Short lengthscales to start again from, if neighbouring sites have like residuals.
+
+    Under a sound fit they do not: a left-out residual is, if anything, unlike its neighbour's.
+    """
+    problem, n = trial.problem, trial.problem.size
+    if trial.is_exact or n < _FEWEST_SITES:
+        return None
+    held = trial.held_out
+    scores = np.clip(held.errors[:, 0] / np.sqrt(held.latent + held.noise)[:, 0], -3, 3)
+    scores = (scores - scores.mean()) / max(scores.std(), 1e-30)
+    sites = trial.core.warped(problem.data[0])
+    found, starts = False, list(trial.facts["lengthscales"])
+    for position, column in enumerate(sites.T):
+        if 2 * len(np.unique(column)) < n:
+            continue
+        # Ties are shuffled, since the sites come in order of their outputs.
+        shuffled = np.random.default_rng(0).permutation(n)
+        along = scores[shuffled[np.argsort(column[shuffled], kind="stable")]]
+        if _correlation(along, 1) * math.sqrt(n) > _SIGNIFICANT:
+            lags = (2**power for power in range(1, n.bit_length() - 1))
+            lag = next((x for x in lags if _correlation(along, x) < _correlation(along, 1) / 2), n)
+            found, starts[position] = True, min(starts[position], 1.5 * lag / n)
+    if not found and sites.shape[1] > 1:
+        neighbours, gaps = nearest(sites)
+        if np.mean(scores * scores[neighbours]) * math.sqrt(n / 2) > _SIGNIFICANT:
+            return [min(each, 3 * float(np.median(gaps))) for each in starts]
+    return starts if found else None
+
+
+def _correlation(values: Array, lag: int) -> float:
+    return float(np.mean(values[lag:] * values[:-lag]))

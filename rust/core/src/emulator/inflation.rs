@@ -1,0 +1,147 @@
+//! Wider intervals around sites that the process predicts badly, such as those beside a jump.
+//!
+//! The latent sd at x is multiplied by √w(x), which keeps every covariance valid. The factor is
+//! w = 1 + Σ height · exp(−(distance / radius)⁴), in warped inputs divided by their lengthscales.
+//! It can also rise beyond the sites, where no run has tested the warp.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Matrix;
+use crate::kernel::Covariance;
+use crate::sampling::squared_distance;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Bump {
+    centre: Vec<f64>,
+    radius: f64,
+    height: f64,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Inflation {
+    bumps: Vec<Bump>,
+    /// For each input, or for none: the least and the greatest site, and their usual spacing.
+    edges: Vec<[f64; 3]>,
+}
+
+/// What w gains far beyond the sites. It gains half of that at two spacings from the edge.
+const BEYOND: f64 = 24.0;
+
+/// The points as columns, in the coordinates in which distances are measured.
+fn scaled(covariance: &Covariance, points: &Matrix) -> Matrix {
+    let warped = covariance.warped(points);
+    Matrix::from_fn(points.cols(), points.rows(), |l, j| {
+        warped[(j, l)] / covariance.scales.lengthscales[l]
+    })
+}
+
+impl Inflation {
+    /// A bump at each site that has a height. It reaches as far as the site's `neighbours`.
+    pub fn new(
+        covariance: &Covariance,
+        sites: &Matrix,
+        heights: &[f64],
+        neighbours: usize,
+    ) -> Self {
+        let columns = scaled(covariance, sites);
+        let bump = |(site, &height): (usize, &f64)| {
+            let centre = columns.col(site).to_vec();
+            let mut gaps: Vec<f64> =
+                (0..columns.cols()).map(|i| squared_distance(&centre, columns.col(i))).collect();
+            let farthest = neighbours.min(gaps.len() - 1);
+            let radius = gaps.select_nth_unstable_by(farthest, f64::total_cmp).1.sqrt();
+            Bump { centre, radius: radius.max(1e-30), height }
+        };
+        let bumps = heights.iter().enumerate().filter(|(_, height)| **height > 0.0).map(bump);
+        Self { bumps: bumps.collect(), edges: Vec::new() }
+    }
+
+    pub fn with_edges(self, edges: Vec<[f64; 3]>) -> Self {
+        Self { edges, ..self }
+    }
+
+    /// Whether w is 1 throughout a box.
+    pub fn is_absent_from(&self, bounds: &[(f64, f64)]) -> bool {
+        let is_inside =
+            |(edge, bound): (&[f64; 3], &(f64, f64))| edge[0] <= bound.0 && bound.1 <= edge[1];
+        self.bumps.is_empty() && self.edges.iter().zip(bounds).all(is_inside)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.bumps.is_empty() && self.edges.is_empty()
+    }
+
+    /// Whether a saved inflation can serve a model with so many inputs.
+    pub fn is_sound(&self, inputs: usize) -> bool {
+        let are_edges =
+            self.edges.iter().all(|[low, high, spacing]| low <= high && *spacing >= 1e-30);
+        are_edges
+            && [0, inputs].contains(&self.edges.len())
+            && self.bumps.iter().all(|bump| {
+                bump.centre.len() == inputs
+                    && bump.radius >= 1e-30
+                    && (0.0..1e30).contains(&bump.height)
+            })
+    }
+
+    /// w at each point, and the gradient of log w, m × d.
+    pub fn at(&self, covariance: &Covariance, points: &Matrix) -> (Vec<f64>, Matrix) {
+        let mut factors = vec![1.0; points.rows()];
+        let mut gradient = Matrix::zeros(points.rows(), points.cols());
+        if self.is_empty() {
+            return (factors, gradient);
+        }
+        let columns = scaled(covariance, points);
+        for (j, factor) in factors.iter_mut().enumerate() {
+            let point = columns.col(j);
+            for Bump { centre, radius, height } in &self.bumps {
+                let reach = squared_distance(point, centre) / (radius * radius);
+                if reach < 10.0 {
+                    let term = height * (-reach * reach).exp();
+                    *factor += term;
+                    let by_offset = -4.0 * term * reach / (radius * radius);
+                    (0..point.len())
+                        .for_each(|l| gradient[(j, l)] += by_offset * (point[l] - centre[l]));
+                }
+            }
+            for (l, lengthscale) in covariance.scales.lengthscales.iter().enumerate() {
+                gradient[(j, l)] *= covariance.warp_of(l).slope(points[(j, l)]) / lengthscale;
+            }
+            for (l, &[low, high, spacing]) in self.edges.iter().enumerate() {
+                let outside = (points[(j, l)] - points[(j, l)].clamp(low, high)) / (2.0 * spacing);
+                let inside = 1.0 / (1.0 + outside * outside);
+                *factor += BEYOND * (1.0 - inside);
+                gradient[(j, l)] += BEYOND * outside * inside * inside / spacing;
+            }
+            (0..points.cols()).for_each(|l| gradient[(j, l)] /= *factor);
+        }
+        (factors, gradient)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{differences, samples};
+
+    #[test]
+    fn the_factor_peaks_at_its_site_and_has_the_gradient_of_its_differences() {
+        let data = samples::data(20, 1);
+        let covariance = samples::assembly(&data).placed.covariance;
+        let heights: Vec<f64> = (0..20).map(|i| if i == 4 { 7.0 } else { 0.0 }).collect();
+        let inflation = Inflation::new(&covariance, &data.sites, &heights, 5);
+        let at_sites = inflation.at(&covariance, &data.sites).0;
+        assert_eq!(at_sites[4], 8.0);
+        assert!(at_sites.contains(&1.0));
+
+        let inflation = inflation.with_edges(vec![[0.2, 0.9, 0.1], [0.0, 0.7, 0.05]]);
+        let points = samples::points(30, 3);
+        let logs =
+            |at: &Matrix| Ok(inflation.at(&covariance, at).0.iter().map(|w| w.ln()).collect());
+        let expected = differences::at_points(&points, logs).unwrap();
+        let found = inflation.at(&covariance, &points).1;
+        for (j, l) in (0..30).flat_map(|j| [(j, 0), (j, 1)]) {
+            assert!((found[(j, l)] - expected[(j, l)]).abs() < 1e-4);
+        }
+    }
+}

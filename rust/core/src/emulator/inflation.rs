@@ -132,7 +132,11 @@ mod tests {
         let inflation = Inflation::new(&covariance, &data.sites, &heights, 5);
         let at_sites = inflation.at(&covariance, &data.sites).0;
         assert_eq!(at_sites[4], 8.0);
-        assert!(at_sites.contains(&1.0));
+        let mut falling = at_sites.clone();
+        falling.sort_by(|a, b| b.total_cmp(a));
+        assert!((falling[5] - (1.0 + 7.0 / std::f64::consts::E)).abs() < 1e-12, "{falling:?}");
+        let far = Matrix::from_fn(1, 2, |_, _| 50.0);
+        assert_eq!(inflation.at(&covariance, &far).0, [1.0]);
 
         let inflation = inflation.with_edges(vec![[0.2, 0.9, 0.1], [0.0, 0.7, 0.05]]);
         let points = samples::points(30, 3);

@@ -113,6 +113,44 @@ def outbreak() -> Iterator[Row]:
     return _rows(_folds(load("outbreak"), 5), {}, **targets)
 
 
+def _ensemble(name: str, outputs: int, error: Target, average: Target) -> Iterator[Row]:
+    """Hold out every fifth row. The average is over the last 30 outputs, or all if fewer."""
+    train, test = _folds(load(name, outputs), 5)[0]
+    for options in ({}, {"outputs": "shared"}, {"outputs": "separate"}):
+        seconds, model = timed(lambda options=options: emulant.fit(*train, **options))
+        errors = np.sqrt(np.mean((model.predict_mean(test.X) - test.y) ** 2, axis=0))
+        mean_error = float(np.mean(errors / test.y.std(axis=0)))
+        draws = model.sample(test.X, 1000, latent=False)[..., -30:].mean(axis=2)
+        low, high = np.quantile(draws, [0.025, 0.975], axis=0)
+        truth = test.y[:, -30:].mean(axis=1)
+        coverage = float(np.mean((low <= truth) & (truth <= high)))
+        fit = f"{describe_options(options)}: {len(model.output_groups)} group(s)"
+        yield [
+            fit,
+            format_seconds(seconds),
+            "RMSE/sd",
+            f"{mean_error:.4f}",
+            *error.cells(mean_error),
+        ]
+        yield ["", "", "coverage of an average", f"{coverage:.3f}", *average.cells(coverage)]
+        error = average = Target()
+
+
+def disease() -> Iterator[Row]:
+    """Disease: 208 runs, 21 inputs, 19 unlike outputs"""
+    return _ensemble("disease_runs", 19, Target(high=0.31), Target())
+
+
+def flyer() -> Iterator[Row]:
+    """Flyer plates: 1,000 runs, 11 inputs, 12 outputs"""
+    return _ensemble("flyer_runs", 12, Target(high=0.15), Target())
+
+
+def climate() -> Iterator[Row]:
+    """Climate: 250 runs, three inputs, 160 years"""
+    return _ensemble("climate", 160, Target(), Target(0.85))
+
+
 def _bayes_factors(name: str, target: Target) -> Iterator[Row]:
     runs = load(name)
     splits = _folds(Runs(np.log10(runs.X), np.log(runs.y)), 5)
@@ -132,7 +170,19 @@ def bayes_gamma() -> Iterator[Row]:
 
 
 DATA_SETS: dict[str, Callable[[], Iterator[Row]]] = {
-    rows.__name__: rows for rows in (ato, sir, mcycle, diamond, outbreak, bayes_exp, bayes_gamma)
+    rows.__name__: rows
+    for rows in (
+        ato,
+        sir,
+        mcycle,
+        diamond,
+        outbreak,
+        disease,
+        flyer,
+        climate,
+        bayes_exp,
+        bayes_gamma,
+    )
 }
 
 

@@ -69,7 +69,7 @@ def read(data: bytes) -> None:
     assert np.isfinite([prediction.mean, prediction.variance, *prediction.interval()]).all()
     assert (prediction.latent_variance >= 0).all() and (prediction.noise_variance >= 0).all()
     assert repr(model)
-    storage.to_bytes(model._state)
+    storage.to_bytes(model._groups)
     if len(data) % 4 == 0:
         with contextlib.suppress(emulant.ExhaustedError):
             chosen = emulant.suggest(model, search=emulant.Search(4, 1, 2)).X

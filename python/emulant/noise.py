@@ -21,10 +21,17 @@ _AGREEMENT = 1e-6  # replicates within this share of the output's spread are equ
 _WIDEST_RATIO = 1e60  # of a variance that the user sets to the output's, either way
 
 
-def differing_sites(runs: Runs, coding: Coding) -> Mask:
-    """Whether each site has replicates that differ by more than rounding."""
+def differing_replicates(runs: Runs, coding: Coding) -> Mask:
+    """For each site and each of the core's outputs, whether replicates differ beyond rounding."""
     squares = runs.squares[:, coding.outputs] / runs.counts[:, None]
-    return np.asarray(np.any(squares > (_AGREEMENT * coding.units) ** 2, axis=1))
+    return np.asarray(squares > (_AGREEMENT * coding.units) ** 2)
+
+
+def differing_sites(runs: Runs, coding: Coding) -> Mask:
+    """Whether each site has replicates that differ in any output."""
+    if runs.counts.max() == 1:
+        return np.zeros(len(runs.counts), bool)
+    return np.asarray(differing_replicates(runs, coding).any(axis=1))
 
 
 def coded_variance(variance: Estimate, coding: Coding, what: str) -> dict[str, float]:

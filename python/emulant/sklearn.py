@@ -41,6 +41,7 @@ class EmulantRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
         likelihood: str = "restricted",
         transform_output: Any = None,
         output_bounds: Any = None,
+        outputs: str | None = None,
         space: Any = None,
         threads: int | None = None,
         random_state: Any = 0,
@@ -49,6 +50,7 @@ class EmulantRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
         self.optimizer, self.warp, self.process = optimizer, warp, process
         self.degrees_of_freedom, self.likelihood = degrees_of_freedom, likelihood
         self.transform_output, self.output_bounds = transform_output, output_bounds
+        self.outputs = outputs
         self.space, self.threads, self.random_state = space, threads, random_state
 
     def fit(self, X: Any, y: Any) -> Self:

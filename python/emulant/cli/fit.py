@@ -4,7 +4,6 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
 from typer import Argument, Option
 
 import emulant
@@ -79,7 +78,7 @@ def fit(
         scores = model.evaluate(held.X, _squeezed(held))
         print(_describe_scores(scores, len(held.X)))
         if 1 < len(runs.output_names) <= _MOST_OUTPUTS_SHOWN:
-            print(_scores_by_output(model, held))
+            print(_scores_by_output(scores))
     note(f"Saved the model to {out}" if out else "The model is not saved; --out FILE saves it.")
     if report is not None:
         from emulant.report import write_report
@@ -108,11 +107,12 @@ def _space(table: Table, runs: Runs, ranges: Ranges, unit: list[str] | None) -> 
 
 def _summary(model: "Model") -> str:
     """The model's own summary, with its advice spelt as flags."""
-    text = repr(model)
-    for reason in model.choices:
-        flags = re.sub(r"\b(kernel|noise|warp|transform)='?(\w+)'?", r"--\1 \2", reason)
-        text = text.replace(reason, flags.replace("with output_bounds", "with --output-bounds"))
-    return text
+
+    def with_flags(reason: re.Match[str]) -> str:
+        text = re.sub(r"\b(kernel|noise|warp|transform|outputs)='?(\w+)'?", r"--\1 \2", reason[0])
+        return text.replace("with output_bounds", "with --output-bounds")
+
+    return re.sub(r"(?m)^ +auto  .*$", with_flags, repr(model))
 
 
 def _describe_scores(scores: "Scores", count: int) -> str:
@@ -128,12 +128,10 @@ def _describe_scores(scores: "Scores", count: int) -> str:
     )
 
 
-def _scores_by_output(model: "Model", held: Runs) -> str:
-    prediction = model.predict(held.X)
-    low, high = prediction.interval()
-    errors = np.sqrt(np.mean((held.y - prediction.mean) ** 2, axis=0))
-    coverages = np.mean((low <= held.y) & (held.y <= high), axis=0)
-    width = max(map(len, ("output", *model.output_names)))
-    rows = zip(model.output_names, errors, coverages, strict=True)
-    lines = [f"  {name:{width}}  {rmse:10.5g}  {coverage:8.3f}" for name, rmse, coverage in rows]
-    return "\n".join([f"\n  {'output':{width}}  {'rmse':>10}  coverage", *lines])
+def _scores_by_output(scores: "Scores") -> str:
+    width = max(map(len, ("output", *scores.by_output)))
+    lines = [
+        f"  {name:{width}}  {each.rmse:10.5g}  {each.coverage:8.3f}  {each.crps:10.5g}"
+        for name, each in scores.by_output.items()
+    ]
+    return "\n".join([f"\n  {'output':{width}}  {'rmse':>10}  coverage  {'crps':>10}", *lines])

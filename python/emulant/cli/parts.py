@@ -102,6 +102,10 @@ def _model_options(
         list[str] | None,
         _model("Limits that predictions respect, as in 0:100 or 0:", metavar="[OUTPUT=]LOW:HIGH"),
     ] = None,
+    outputs: Annotated[
+        str | None,
+        _model("Which outputs share a kernel: auto, shared or separate.", metavar="NAME"),
+    ] = None,
 ) -> dict[str, Any]:
     if trend and trend_term:
         raise InputError("Give --trend or --trend-term, not both.")
@@ -117,6 +121,7 @@ def _model_options(
         "process": process,
         "degrees_of_freedom": degrees_of_freedom,
         "likelihood": likelihood,
+        "outputs": outputs,
         "transform": _by_output("--transform", transform, str),
         "output_bounds": _by_output("--output-bounds", output_bounds, _bounds),
     }

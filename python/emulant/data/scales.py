@@ -163,3 +163,16 @@ class OutputScales:
         ):
             total = correlations * (total + a[:, None] * b)
         return total
+
+    def correlations(self, modelled: Array, z: Spread) -> Array:
+        """Correlations (points, outputs, outputs) of the outputs, from modelled covariances."""
+        terms = self.core.expansions(z)
+        norms = np.sqrt(np.square(terms).sum(axis=0))
+        sds = np.sqrt(z.latent[:, :, None] * z.latent[:, None, :])
+        of_normals = np.clip(modelled / np.where(sds > 0, sds, np.inf), -1, 1)
+        total = np.zeros(modelled.shape)
+        for term in (terms / np.where(norms > 0, norms, np.inf))[::-1]:
+            total = of_normals * (total + term[:, :, None] * term[:, None, :])
+        diagonal = np.arange(modelled.shape[1])
+        total[:, diagonal, diagonal] = 1.0
+        return total

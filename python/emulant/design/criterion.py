@@ -31,7 +31,8 @@ def scorer_of(model: Model, criterion: Any) -> Native | Scorer:
     if len(model.output_names) > 1 and not part.serves_many_outputs:
         raise InputError(
             f"The criterion {registry.name_of('criterion', part)!r} needs one output, but the "
-            f"model has {len(model.output_names)}. Fit one alone, or use 'imspe' or 'variance'."
+            f"model has {len(model.output_names)}. Take one with model.select(name), or use "
+            "'imspe' or 'variance'."
         )
     return part.native(model) or _CriterionAdapter(part, model)
 

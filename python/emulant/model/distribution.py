@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emulant.data.arrays import Array
+from emulant.data.arrays import Array, Indices
 from emulant.data.scales import OutputScales, Spread
 
 
@@ -29,9 +29,12 @@ class Distribution:
     scales: OutputScales
     dof: float | None
 
-    def quantile(self, standard: float, latent: bool) -> Array:
-        """The quantile that lies so many standard deviations from the modelled centre."""
-        centre, sd = self._centre_and_sd(latent)
+    def quantile(self, tail: float, side: int, latent: bool) -> Array:
+        """The quantile with the probability `tail` below it, or for a `side` of 1 above it."""
+        (centre, sd), standard = (
+            self._centre_and_sd(latent),
+            -side * standard_quantile(tail, self.dof),
+        )
         if latent:
             return self.scales.run_means(centre + standard * sd, self.modelled.noise)
         return self.scales.inverse(centre + standard * sd)
@@ -69,6 +72,29 @@ class Distribution:
 
     def _centre_and_sd(self, latent: bool) -> tuple[Array, Array]:
         return (self.modelled.mean, np.sqrt(self.modelled.latent)) if latent else self._run
+
+
+@dataclass(frozen=True)
+class Joined:
+    """The distributions of groups of outputs, side by side. See `Distribution` for the methods."""
+
+    columns: tuple[Indices, ...]
+    parts: tuple["Distribution | Joined", ...]
+
+    def quantile(self, tail: float, side: int, latent: bool) -> Array:
+        return self._joined([part.quantile(tail, side, latent) for part in self.parts])
+
+    def chance_above(self, thresholds: Array, latent: bool) -> Array:
+        each = np.broadcast_to(thresholds, sum(map(len, self.columns)))
+        pairs = zip(self.parts, self.columns, strict=True)
+        return self._joined([part.chance_above(each[own], latent) for part, own in pairs])
+
+    def crps(self, y: Array) -> Array:
+        pairs = zip(self.parts, self.columns, strict=True)
+        return self._joined([part.crps(y[:, own]) for part, own in pairs])
+
+    def _joined(self, parts: list[Array]) -> Array:
+        return np.hstack(parts)[:, np.argsort(np.concatenate(self.columns))]
 
 
 def _plain_crps(errors: Array, sd: Array, dof: float | None) -> Array:

@@ -4,10 +4,11 @@ import logging
 
 import numpy as np
 
+from emulant.data.arrays import Indices
 from emulant.data.runs import Runs
 from emulant.model.observations import Labels, kept_rows
 from emulant.model.options import Options
-from emulant.model.problem import Progress, posed
+from emulant.model.problem import Problem, Progress, posed
 from emulant.model.selection import best_candidate
 from emulant.model.state import State
 
@@ -22,8 +23,12 @@ def fit_cold(
     progress: Progress | None = None,
 ) -> State:
     """A fit to unmerged runs that owes nothing to any earlier fit."""
-    sites, order, problem = posed(runs, labels, options, threads, progress)
-    best = best_candidate(problem)
+    return fit_posed(runs, labels, *posed(runs, labels, options, threads, progress))
+
+
+def fit_posed(runs: Runs, labels: Labels, sites: Runs, order: Indices, problem: Problem) -> State:
+    """As `fit_cold`, once `posed` has made the problem of these runs."""
+    best, options, threads = best_candidate(problem), problem.options, problem.threads
     _LOG.info("Fitted %d sites. %s", problem.size, " ".join(best.reasons))
     scales, discounts = best.problem.scales, options.noise.discounts and bool(best.corrupted)
     needs_singles = discounts or (scales.has_transform and len(order) < len(runs.counts))

@@ -92,7 +92,7 @@ def request_for(problem: Problem, choice: Choice, stage: Stage = "fit", **settin
         raise InputError(
             "Many outputs share one matrix, so their noise must be in one proportion to each "
             "output's own estimated signal variance. A variance in output units cannot serve "
-            "them all: set the noise's ratio, or fit each output alone."
+            "them all: set the noise's ratio, or fit each output alone with outputs='separate'."
         )
     noise = choice.noise.native(coding, problem.runs, stage)
     if noise is not None and "conditioning" in noise:

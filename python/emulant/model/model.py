@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from emulant.data.arrays import Array, is_number, whole_number
+from emulant.data.arrays import Array, Indices, is_number, whole_number
 from emulant.data.files import write_atomically
-from emulant.errors import EmulantWarning, InputError
-from emulant.model import diagnostics, observations, summary, updates
+from emulant.errors import EmulantWarning, InputError, unknown_name
+from emulant.model import diagnostics, observations, summary
 from emulant.model.effects import swap_effects
+from emulant.model.outputs import estimation
+from emulant.model.outputs.groups import Group, Groups
+from emulant.model.outputs.predictor import GroupedPredictor
 from emulant.model.predictor import Predictor
 from emulant.model.process import Process
 from emulant.model.properties import Properties
@@ -25,8 +28,8 @@ from emulant.noise import checked_variances
 class Model(Properties):
     """An emulator, as `fit` and `load` give it. It never changes: `update` returns a new one."""
 
-    def __init__(self, state: State) -> None:
-        self._state, self._predictor = state, Process(state)
+    def __init__(self, groups: Groups) -> None:
+        self._groups, self._predictor = groups, GroupedPredictor(groups)
 
     def predict(self, X: Any, *, threads: int | None = None) -> Prediction:
         """The mean and the variances at each row of X."""
@@ -38,12 +41,12 @@ class Model(Properties):
 
     def evaluate(self, X: Any, y: Any, level: float = 0.95) -> Scores:
         """Accuracy and calibration on test runs."""
-        points, labels = observations.points(X, self._state.labels), self._state.labels
+        points, labels = observations.points(X, self._groups.labels), self._groups.labels
         values = observations.responses(y, labels)
         observations.require_equal_rows(points, values)
         if not len(points):
             raise InputError("There are no test runs to evaluate on; give at least one.")
-        return Scores.of(self.predict(points), self._state.shaped(values), level)
+        return Scores.of(self.predict(points), values, level)
 
     def exceedance(self, X: Any, threshold: Any, latent: bool = True) -> Array:
         """The probability that the mean, or without `latent` a new run, exceeds `threshold`."""
@@ -54,8 +57,27 @@ class Model(Properties):
         points = self._predictor.points
         return self._predictor.covariance(points(A, "A"), None if B is None else points(B, "B"))
 
+    def output_covariance(self, X: Any, *, latent: bool = True) -> Array:
+        """At each row of X, the covariance between the outputs: (points, outputs, outputs).
+
+        It is that of the mean, or without `latent` that of a new run.
+        """
+        return self._predictor.output_covariance(self._predictor.points(X), bool(latent))
+
+    def select(self, output: str | int) -> "Model":
+        """The model of one output alone, by its name or position. It predicts as this one does."""
+        names = self.output_names
+        is_position = isinstance(output, int | np.integer) and -len(names) <= output < len(names)
+        if not is_position and str(output) not in names:
+            raise unknown_name("output", output, names[:50])
+        position = int(output) % len(names) if is_position else names.index(str(output))
+        return Model(Groups.whole(estimation.selected(self._groups, position)))
+
     def sample(self, X: Any, count: int = 1, seed: int = 0, *, latent: bool = True) -> Array:
-        """Joint draws of the process, or without `latent` of new runs: (count, points)."""
+        """Joint draws of the process, or without `latent` of new runs: (count, points).
+
+        Draws of several outputs carry the correlation between them.
+        """
         points, count = self._predictor.points(X), whole_number(count, "count", 0)
         rng = np.random.default_rng(whole_number(seed, "seed", 0))
         return self._predictor.draws(points, count, rng, latent)
@@ -90,7 +112,7 @@ class Model(Properties):
     def optimum(self, maximize: bool = False, *, space: Any = None, seed: int = 0) -> Optimum:
         """Where in a space the predicted mean is least, or greatest."""
         if len(self.output_names) > 1:
-            raise InputError("An optimum needs one output; fit the one that matters alone.")
+            raise InputError("An optimum needs one output; choose it with model.select(name).")
         criterion = {"kind": "mean", "maximize": bool(maximize)}
         region = self._predictor.region(space)
         x = region.acquisition(criterion, seed=seed, trials=1000, starts=10).peak()
@@ -99,7 +121,7 @@ class Model(Properties):
 
     def diagnostics(self) -> list[str]:
         """The concerns that `fit` warns of: outliers, poor calibration, parameters on bounds."""
-        return diagnostics.concerns(self._predictor)
+        return self._groups.sentences(lambda state: diagnostics.concerns(Process(state)))
 
     def update(
         self, X: Any, y: Any = None, refit: bool = True, *, noise_variance: Any = None
@@ -111,37 +133,41 @@ class Model(Properties):
         is for a model that was given each run's variance. A run that the transform or a limit does
         not allow leads to a new choice of them.
         """
-        more = observations.more_runs(X, y, self._state.labels)
+        more = observations.more_runs(X, y, self._groups.labels)
         if not len(more.counts):
             return self
         if noise_variance is not None:
             variances = checked_variances(noise_variance, "noise_variance", len(more.counts))
             more = observations.with_variances(more, variances)
-        state, conflicts = updates.updated(self._state, more, bool(refit))
+        groups, conflicts = estimation.updated(self._groups, more, bool(refit))
         for conflict in conflicts:
             message = f"{conflict} The model keeps every run, and sets that option aside."
             warnings.warn(message, EmulantWarning, stacklevel=2)
-        return Model(state)
+        return Model(groups)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file. An existing one is replaced whole or not at all."""
         from emulant.model import storage  # it imports pydantic, which is slow
 
-        write_atomically(path, storage.to_bytes(self._state))
+        write_atomically(path, storage.to_bytes(self._groups))
 
     def __repr__(self) -> str:
-        return summary.as_text(self, self._state)
+        return summary.as_text(self._groups)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self, self._state)
+        return summary.as_html(self._groups)
 
     def __deepcopy__(self, memo: object) -> "Model":
-        return Model(self._state)
+        return Model(self._groups)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle carries the parts as objects, so they need no registered names."""
-        fields = {each.name: getattr(self._state, each.name) for each in dataclasses.fields(State)}
-        return _unpickled, (fields | {"core": self._state.core.state()},)
+        names = [each.name for each in dataclasses.fields(State)]
+        groups = [
+            (columns, {name: getattr(state, name) for name in names} | {"core": state.core.state()})
+            for columns, state in self._groups.each
+        ]
+        return _unpickled, (groups,)
 
 
 def predictor_of(model: Any) -> Predictor:
@@ -153,11 +179,11 @@ def predictor_of(model: Any) -> Predictor:
 
 def believing(model: Model, X: Array) -> Model:
     """The model as if a run at each row of X had been made, and had returned its prediction."""
-    return Model(model._predictor.believing(X).state)
+    return Model(model._predictor.believing(X).groups)
 
 
-def _unpickled(fields: dict[str, Any]) -> Model:
-    return Model(restored(**fields))
+def _unpickled(groups: list[tuple[Indices, dict[str, Any]]]) -> Model:
+    return Model(Groups(tuple(Group(columns, restored(**fields)) for columns, fields in groups)))
 
 
 def load(

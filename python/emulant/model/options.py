@@ -1,5 +1,6 @@
 """The choices of a fit, checked before any data are seen."""
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emulant import registry
-from emulant.data.arrays import whole_number
+from emulant.data.arrays import Array, Names, whole_number
 from emulant.errors import InputError, unknown_name
 from emulant.interfaces import Estimate, Kernel, NoiseModel, Optimizer, Prior
 from emulant.model.output_options import UNASKED, OutputOptions
@@ -29,6 +30,8 @@ class Options:
     likelihood: str
     seed: int
     outputs: OutputOptions
+    grouping: str
+    """What `fit` calls `outputs`: which outputs share a process."""
 
     def __init__(
         self,
@@ -45,6 +48,7 @@ class Options:
         seed: int = 0,
         transform: Any = UNASKED,
         output_bounds: Any = None,
+        outputs: Any = UNASKED,
     ) -> None:
         self.kernel, self.noise = registry.create("kernel", kernel), registry.create("noise", noise)
         self.prior = registry.create("prior", prior)
@@ -60,11 +64,22 @@ class Options:
             raise InputError("degrees_of_freedom needs process='student_t'; set that or drop it.")
         usual = "auto" if self.is_open and self.trend == "constant" else "none"
         self.outputs = OutputOptions.of(transform, output_bounds, usual)
+        if outputs is UNASKED or outputs is None:
+            outputs = "auto" if self.is_open else "shared"
+        self.grouping = _one_of("choice of outputs", outputs, ("auto", "shared", "separate"))
+        if self.grouping == "auto" and self.fixes_variances:
+            self.grouping = "shared"  # no evidence can be weighed, and the fit says what to do
         if self.outputs.named_transforms and self.fixes_variances:
             raise InputError(
                 "A variance in the output's own units has no meaning once the output is "
                 "transformed. Leave out the transform, or transform y and the variances yourself."
             )
+
+    def reconciled(self, outputs: Names, y: Array) -> tuple["Options", list[str]]:
+        """Options that these runs do not contradict, and a sentence for each contradiction."""
+        options = copy.copy(self)
+        options.outputs, conflicts = self.outputs.reconciled(outputs, y)
+        return options, conflicts
 
     @cached_property
     def kernels(self) -> list[Kernel]:

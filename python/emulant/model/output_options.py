@@ -21,7 +21,7 @@ class _Unasked(str):
 
 
 UNASKED = _Unasked("auto")
-"""The default of `transform`. It chooses only where the call leaves the model open."""
+"""The default of `transform` and of `outputs`. It chooses if the call leaves the model open."""
 
 
 class OutputRequest(NamedTuple):
@@ -60,6 +60,15 @@ class OutputOptions:
             bounds = {str(name): _checked_bounds(each) for name, each in bounds.items()}
             return cls(transform, bounds, usual)
         return cls(transform, _checked_bounds(bounds), usual)
+
+    @classmethod
+    def by_name(cls, outputs: Names, requests: list[OutputRequest], usual: str) -> "OutputOptions":
+        """The options that make these requests."""
+        if len(set(requests)) == 1:
+            return cls(requests[0].transform, (requests[0].low, requests[0].high), usual)
+        pairs = list(zip(outputs, requests, strict=True))
+        bounds = {name: (each.low, each.high) for name, each in pairs}
+        return cls({name: each.transform for name, each in pairs}, bounds, usual)
 
     @property
     def named_transforms(self) -> set[str]:
@@ -111,10 +120,7 @@ class OutputOptions:
                 )
         if kept == requests:
             return self, []
-        pairs = list(zip(outputs, kept, strict=True))
-        transforms = {name: each.transform for name, each in pairs}
-        bounds = {name: (each.low, each.high) for name, each in pairs}
-        return OutputOptions(transforms, bounds, self.usual), conflicts
+        return OutputOptions.by_name(outputs, kept, self.usual), conflicts
 
 
 def _beyond(name: str, values: Array, row: int, side: str, bound: float) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from emulant.data.arrays import Array
 from emulant.data.runs import Runs
+from emulant.model.outputs.acquisition import PooledRegion
 from emulant.model.region import Region
 from emulant.model.results import Gradient, LeaveOneOut, Prediction
 
@@ -33,6 +34,9 @@ class Predictor(Protocol):
     def covariance(self, A: Array, B: Array | None = None) -> Array:
         """The latent covariance between the rows of A and those of B, or of A again."""
 
+    def output_covariance(self, X: Array, latent: bool) -> Array:
+        """At each row, the covariance between the outputs of the mean or of a new run."""
+
     def draws(self, X: Array, count: int, rng: np.random.Generator, latent: bool) -> Array:
         """Joint draws of the mean function, or of new runs."""
 
@@ -42,5 +46,7 @@ class Predictor(Protocol):
     def believing(self, X: Array) -> Self:
         """The predictor as if a run at each row had been made, and had returned its prediction."""
 
-    def region(self, space: Any = None, pending: Any = None, failed: Any = None) -> Region:
+    def region(
+        self, space: Any = None, pending: Any = None, failed: Any = None
+    ) -> Region | PooledRegion:
         """A region to search or average over, which by default is the model's own space."""

@@ -1,23 +1,20 @@
-"""The predictor that is one Gaussian process, whose outputs share a kernel."""
+"""Predictions of one Gaussian process, whose outputs share a kernel."""
 
 from __future__ import annotations  # so that numpy.random loads on first use
-
-import warnings
-from typing import Any
 
 import numpy as np
 
 from emulant.data.arrays import Array
 from emulant.data.runs import Runs
 from emulant.data.scales import Spread
-from emulant.errors import EmulantWarning, InputError
-from emulant.model import observations, updates
+from emulant.errors import InputError
+from emulant.model import updates
 from emulant.model.distribution import Distribution
-from emulant.model.region import Region
 from emulant.model.resources import require_memory
 from emulant.model.results import Gradient, LeaveOneOut, Prediction, half_width
 from emulant.model.state import State
 
+_FEWEST_REPLICATES = 10
 _FAR = 0.5  # in ranges of an input beyond both its runs and its space
 
 
@@ -28,20 +25,18 @@ class Process:
         self.state = state
         self._outputs = len(state.labels.outputs)
 
-    def points(self, X: Any, what: str = "X") -> Array:
+    def concerns_about(self, points: Array) -> list[str]:
+        """Why predictions at these points deserve a warning."""
         state = self.state
-        points = observations.points(X, state.labels, what)
-        if message := _extrapolation(state, points):
-            warnings.warn(message, EmulantWarning, stacklevel=3)
+        found = [message] if (message := _extrapolation(state, points)) else []
         for column in np.flatnonzero(~state.coding.varies):
             value = state.runs.sites[0, column]
             if not np.allclose(points[:, column], value, rtol=1e-6, atol=0):
-                message = (
+                found.append(
                     f"Every run had {state.labels.inputs[column]} = {value:g}, so the model cannot "
                     "tell what other values do. It predicts as if at that value."
                 )
-                warnings.warn(message, EmulantWarning, stacklevel=3)
-        return points
+        return found
 
     def runs_by_site(self) -> Runs:
         state = self.state
@@ -53,7 +48,7 @@ class Process:
     def predict(self, X: Array, threads: int | None = None) -> Prediction:
         state = self.state
         self._require_room(len(X), arrays=6 if state.scales.is_plain else 12)
-        z, dof = self._modelled(X, threads), state.facts["dof"]
+        z, dof = self.modelled(X, threads), state.facts["dof"]
         mapped = None if state.scales.is_plain else Distribution(z, state.scales, dof)
         mean, latent, noise = map(state.shaped, state.scales.moments(z))
         return Prediction(mean, latent, noise, dof, state.labels.outputs, mapped)
@@ -74,7 +69,7 @@ class Process:
         means = coding.for_all_outputs(np.moveaxis(slopes[:-2], 0, -1) * coding.units)
         found = Spread(means, *(slope[..., None] * state.variance_units for slope in slopes[-2:]))
         if not state.scales.is_plain:
-            found = state.scales.moment_gradients(self._modelled(X), found)
+            found = state.scales.moment_gradients(self.modelled(X), found)
         return Gradient(*map(state.shaped, found))
 
     def covariance(self, A: Array, B: Array | None = None) -> Array:
@@ -82,27 +77,30 @@ class Process:
         ratios = self._covariance(code(A), None if B is None else code(B))
         covariances = ratios[..., None] * state.variance_units
         if not state.scales.is_plain:
-            at_a = self._modelled(A)
-            at_b = at_a if B is None else self._modelled(B)
+            at_a = self.modelled(A)
+            at_b = at_a if B is None else self.modelled(B)
             covariances = state.scales.covariances(covariances, at_a, at_b)
         return np.asarray(state.shaped(covariances))
 
-    def draws(self, X: Array, count: int, rng: np.random.Generator, latent: bool) -> Array:
-        state, k, scales = self.state, self._outputs, self.state.scales
-        require_memory(4.0 * count * len(X) * k, f"{count:,} draws", "Draw fewer at a time.")
-        z = self._modelled(X)
+    def draws(
+        self, X: Array, of_mean: Array, of_noise: Array | None, rng: np.random.Generator
+    ) -> Array:
+        """Joint draws, from standard normal ones (count, points, outputs) for mean and noise."""
+        state, k, scales, z = self.state, self._outputs, self.state.scales, self.modelled(X)
         # Not Cholesky: between close points, or at sites without noise, the matrix is singular.
+        # The symmetric root also keeps each point's draw tied to that point's own normal one.
         values, vectors = np.linalg.eigh(self._covariance(state.coding.code(X), None))
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-        draws = (rng.standard_normal((count, k, len(X))) @ root).transpose(0, 2, 1)
-        draws *= np.sqrt(state.variance_units)
-        if not latent:
-            draws += rng.standard_normal(draws.shape) * np.sqrt(z.noise)
+        draws = (of_mean.transpose(0, 2, 1) @ root).transpose(0, 2, 1) * np.sqrt(
+            state.variance_units
+        )
+        if of_noise is not None:
+            draws += of_noise * np.sqrt(z.noise)
         if (dof := state.facts["dof"]) is not None:
-            draws *= np.sqrt((dof - 2) / rng.chisquare(dof, (count, 1, k)))
+            draws *= np.sqrt((dof - 2) / rng.chisquare(dof, (len(draws), 1, 1)))
         if scales.is_plain:
             return np.asarray(state.shaped(draws + z.mean))
-        if latent:
+        if of_noise is None:
             noise = np.broadcast_to(z.noise, draws.shape).reshape(-1, k)
             mapped = scales.run_means((draws + z.mean).reshape(-1, k), noise)
         else:
@@ -120,7 +118,8 @@ class Process:
         latent, noise = (np.outer(each, state.variance_units) for each in (latent, noise))
         sds, half = np.sqrt(latent + noise), half_width(0.95, state.facts["dof"])
         residuals = (state.modelled.means - means) / np.where(sds > 0, sds, np.inf)
-        coverage = float(np.mean(abs(residuals[:, state.coding.outputs]) <= half))
+        covered = np.mean(abs(residuals) <= half, axis=0)
+        coverage = float(covered[state.coding.outputs].mean())
         # A site's mean averages over all of its runs' noise but the share that its interval holds.
         ends = (
             state.scales.run_means(means + x * sds, noise * (counts - 1)) for x in (-half, half)
@@ -132,15 +131,26 @@ class Process:
         means, latent, variances, residuals = map(
             state.shaped, (means, latent, latent + noise, residuals)
         )
-        return LeaveOneOut(means, latent, variances, residuals, coverage, (low, high))
+        return LeaveOneOut(
+            means, latent, variances, residuals, coverage, (low, high), state.shaped(covered)
+        )
 
-    def believing(self, X: Array) -> Process:
-        return Process(updates.believing(self.state, X))
+    def replicate_scores(self) -> Array | None:
+        """The standardised deviations of replicates from their sites' means, if there are many."""
+        state, singles = self.state, self.state.single_runs()
+        if singles is None or len(singles.counts) < len(state.order) + _FEWEST_REPLICATES:
+            return None
+        sites = singles.merged_with_index(state.coding.space)[1]
+        is_kept = (state.runs.counts[sites] > 1) & ~np.isin(np.arange(len(sites)), state.discounted)
+        deviations = state.scales.forward(singles.means) - state.modelled.means[sites]
+        ratios = np.maximum(state.by_site(state.core.ratios()), 1e-300)
+        scores = deviations / np.sqrt(ratios[sites, None]) * (not state.facts["is_deterministic"])
+        return np.asarray(scores * is_kept[:, None])[state.runs.counts[sites] > 1]
 
-    def region(self, space: Any = None, pending: Any = None, failed: Any = None) -> Region:
-        return Region(self.state, space, pending, failed)
+    def believing(self, X: Array) -> State:
+        return updates.believing(self.state, X)
 
-    def _modelled(self, X: Array, threads: int | None = None) -> Spread:
+    def modelled(self, X: Array, threads: int | None = None) -> Spread:
         """The prediction on the outputs' own scales."""
         state, coded = self.state, self.state.coding.code(X)
         means, latent, noise = state.core.predict(coded, state.pool(len(coded), threads))

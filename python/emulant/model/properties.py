@@ -1,23 +1,30 @@
 """What a model knows of itself, in the user's units."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from emulant import registry
 from emulant.data.arrays import Array, Indices, Names
-from emulant.data.scales import Spread
 from emulant.data.space import Space
 from emulant.interfaces import Kernel
+from emulant.model import parameters
+from emulant.model.outputs.groups import Groups
 from emulant.model.state import State
-from emulant.model.trend import CONSTANT
 
 
 class Properties:
-    """The read-only attributes of `Model`. Values by output are plain numbers if there is one."""
+    """The read-only attributes of `Model`. Values by output are plain numbers if there is one.
 
-    _state: State
+    Where groups of outputs have processes of their own, an attribute that has no axis over outputs
+    is that of the largest group unless it says otherwise. `Model.select` gives any output's own.
+    """
+
+    _groups: Groups
+
+    @property
+    def _state(self) -> State:
+        return self._groups.largest
 
     @property
     def input_names(self) -> Names:
@@ -25,7 +32,12 @@ class Properties:
 
     @property
     def output_names(self) -> Names:
-        return self._state.labels.outputs
+        return self._groups.labels.outputs
+
+    @property
+    def output_groups(self) -> tuple[Names, ...]:
+        """The names of the outputs that share each process."""
+        return tuple(state.labels.outputs for state in self._groups.states)
 
     @property
     def space(self) -> Space:
@@ -41,9 +53,12 @@ class Properties:
     @property
     def y(self) -> Array | None:
         """Each run's outputs; None where `X` is."""
-        rows = self._state.observed
-        outputs = None if rows is None else rows[:, len(self.input_names) :]
-        return None if outputs is None else np.array(self._state.shaped(outputs))
+        if any(state.observed is None for state in self._groups.states):
+            return None
+        inputs = len(self.input_names)
+        return np.array(
+            self._groups.by_output(lambda x: x.shaped(np.asarray(x.observed)[:, inputs:]))
+        )
 
     @property
     def sites(self) -> Array:
@@ -58,28 +73,18 @@ class Properties:
     @property
     def means(self) -> Array:
         """The mean output at each site."""
-        return np.array(self._state.shaped(self._state.runs.means))
+        return np.array(self._groups.by_output(lambda state: state.shaped(state.runs.means)))
 
     @property
     def variances(self) -> Array:
         """The sample variance at each site; NaN where it has one run."""
-        runs = self._state.runs
-        freedom = np.where(runs.counts > 1, runs.counts - 1, np.nan)
-        return np.asarray(self._state.shaped(runs.squares / freedom[:, None]))
+        freedom = np.where(self.counts > 1, self.counts - 1, np.nan)[:, None]
+        return np.asarray(self._groups.by_output(lambda x: x.shaped(x.runs.squares / freedom)))
 
     @property
     def noise_variances(self) -> Array:
         """The noise variance that the model takes for one run at each site."""
-        state = self._state
-        ratios = state.by_site(state.core.ratios())
-        if state.discounted:  # such a site's own ratio is only a way to silence it
-            ratios = state.core.predict(state.coding.code(state.runs.sites), 0)[2]
-        variances = np.outer(ratios, self.signal_variance)
-        if state.scales.has_transform and not self.is_deterministic:
-            coded = state.coding.code(state.runs.sites)
-            means = state.coding.means(state.core.means(coded, state.pool(len(coded))))
-            variances = state.scales.moments(Spread(means, 0 * variances, variances)).noise
-        return np.asarray(state.shaped(variances))
+        return np.asarray(self._groups.by_output(parameters.noise_variances))
 
     @property
     def n_runs(self) -> int:
@@ -100,38 +105,44 @@ class Properties:
 
     @property
     def noise_name(self) -> str:
-        return registry.name_of("noise", self._state.choice.noise)
+        """The noise model in use; among groups, that of the largest one that has noise."""
+        ranked = sorted(self._groups.each, key=lambda group: -len(group.columns))
+        state = min((x.state for x in ranked), key=lambda x: x.facts["is_deterministic"])
+        return registry.name_of("noise", state.choice.noise)
 
     @property
     def transforms(self) -> Names:
         """For each output, the name of the transform under which it is modelled."""
-        return tuple(self._state.scales[j].name for j in range(len(self.output_names)))
+        return tuple(scale.name for scale in self._groups.scales)
 
     @property
     def output_bounds(self) -> tuple[tuple[float | None, float | None], ...]:
         """For each output, the limits at which predictions are cut off, stated or found."""
-        scales = map(self._state.scales.__getitem__, range(len(self.output_names)))
-        return tuple((scale.low, scale.high) for scale in scales)
+        return tuple((scale.low, scale.high) for scale in self._groups.scales)
 
     @property
     def discounted_runs(self) -> Indices:
         """The rows of the runs that robust noise found corrupted, counting from 0."""
-        return np.array(self._state.discounted, np.intp)
+        return np.array(sorted({row for x in self._groups.states for row in x.discounted}), np.intp)
 
     @property
     def choices(self) -> list[str]:
         """What `auto` chose, why, and how to fix that choice."""
-        return list(self._state.reasons)
+        return self._groups.sentences(lambda state: state.reasons, self._groups.reason)
 
     @property
     def is_deterministic(self) -> bool:
-        return bool(self._state.facts["is_deterministic"])
+        """Whether no output has noise."""
+        return all(state.facts["is_deterministic"] for state in self._groups.states)
 
     @property
     def lengthscales(self) -> Array:
-        """In each input's units, or its logarithm's; infinite for an input that does not vary."""
-        coding = self._state.coding
-        return coding.for_all_inputs(coding.widths * self._state.facts["lengthscales"], np.inf)
+        """In each input's units, or its logarithm's; infinite for an input that does not vary.
+
+        Among groups of outputs it is the shortest, so that no input looks inert that is not.
+        """
+        each = [parameters.lengthscales(state) for state in self._groups.states]
+        return np.asarray(np.min(each, axis=0))
 
     @property
     def kernel_parameters(self) -> dict[str, float]:
@@ -141,26 +152,18 @@ class Properties:
     @property
     def warp(self) -> Array:
         """Each input's warp strength: above 0 stretches its low end, and below 0 its high end."""
-        state = self._state
-        return state.coding.for_all_inputs(np.array(state.facts["warp"] or [0.0]), 0.0)
+        return parameters.warp(self._state)
 
     @property
     def signal_variance(self) -> Any:
         """The variance of the process about its trend, on the scale on which it is modelled."""
-        state = self._state
-        return state.shaped(
-            state.coding.for_all_outputs(state.core.scales()[0] * state.coding.units**2)
-        )
+        return self._groups.by_output(parameters.signal_variance)
 
     @property
     def trend_coefficients(self) -> dict[str, Any]:
         """By term. In a polynomial, each input is measured from the middle of its range."""
-        state, coding = self._state, self._state.coding
-        named = state.trend.named(coding.for_all_outputs(state.core.trend() * coding.units), coding)
-        return {
-            term: state.shaped(row + coding.offsets * (term == CONSTANT))
-            for term, row in named.items()
-        }
+        each = [parameters.trend_coefficients(state) for state in self._groups.states]
+        return {term: self._groups.stacked([own[term] for own in each]) for term in each[0]}
 
     @property
     def nugget(self) -> float:
@@ -176,32 +179,14 @@ class Properties:
     @property
     def log_likelihood(self) -> float:
         """The log density of all the runs, at the fitted trend and parameters."""
-        return self._log_likelihood(restricted=False)
+        return sum(parameters.log_likelihood(state, False) for state in self._groups.states)
 
     @property
     def restricted_log_likelihood(self) -> float:
         """The same with the trend integrated out, its columns being of inputs coded to length 1."""
-        return self._log_likelihood(restricted=True)
+        return sum(parameters.log_likelihood(state, True) for state in self._groups.states)
 
     @property
     def log_prior(self) -> float:
         """At the fitted parameters, up to a constant."""
-        return float(self._state.facts["log_prior"])
-
-    def _log_likelihood(self, restricted: bool) -> float:
-        value, count = self._state.core.log_likelihood(restricted)
-        value += self._state.runs.lost_log_density()
-        if self._state.scales.has_transform:
-            value += count * self._mean_log_slope()
-        return value - count * math.fsum(np.log(self._state.coding.units))
-
-    def _mean_log_slope(self) -> float:
-        """The Jacobian of the transforms, for one run. Without noise, replicates count as one."""
-        state = self._state
-        singles = None if self.is_deterministic else state.single_runs()
-        values = (
-            state.runs.means if singles is None else np.delete(singles.means, state.discounted, 0)
-        )
-        return float(
-            state.scales.core.log_slopes(values)[:, state.coding.outputs].sum(axis=1).mean()
-        )
+        return float(sum(state.facts["log_prior"] for state in self._groups.states))

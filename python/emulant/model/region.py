@@ -1,5 +1,6 @@
 """The region that a search or an average covers, and the criteria that are posed on it."""
 
+import copy
 from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
@@ -61,6 +62,12 @@ class Region:
             return self.state.runs.sites[:0]
         return observations.points(rows, self.state.labels, what)
 
+    def with_pending(self, rows: list[Array]) -> "Region":
+        """The same region, with these runs pending too."""
+        region = copy.copy(self)
+        region.pending = np.vstack([self.pending, *rows])
+        return region
+
     def decode(self, coded: Array) -> Array:
         """Points of the space. One that stands for a known site is that site to the last bit."""
         coding = self.state.coding
@@ -74,11 +81,12 @@ class Region:
                 X[row] = known[np.argmin(gaps)]
         return X
 
-    def gradient_products(self) -> Array:
-        """The average of ∇f ∇fᵀ, in widths of the ranges. Outputs are standardised and summed."""
+    def gradient_products(self, standardised: bool = False) -> Array:
+        """The average of ∇f ∇fᵀ, in widths of the ranges. Several outputs are standardised."""
         coding = self.state.coding
-        weights = coding.units**2 if len(coding.outputs) == 1 else np.ones(len(coding.outputs))
-        if self.state.scales.has_transform and len(coding.outputs) > 1:
+        standardised |= len(coding.outputs) > 1
+        weights = np.ones(len(coding.outputs)) if standardised else coding.units**2
+        if self.state.scales.has_transform and standardised:
             weights = coding.units**2 / self.state.runs.means.var(axis=0)[coding.outputs]
         matrix = self._plan({"kind": "variance"}).gradient_products(list(weights))
         return coding.for_all_inputs(coding.for_all_inputs(matrix, 0.0).T, 0.0)

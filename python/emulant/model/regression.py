@@ -6,11 +6,11 @@ from typing import Any
 
 from emulant.errors import EmulantWarning, InputError
 from emulant.interfaces import Setting
-from emulant.model.estimation import fit_cold
 from emulant.model.model import Model
 from emulant.model.observations import first_runs, with_variances
 from emulant.model.options import Options
 from emulant.model.output_options import UNASKED
+from emulant.model.outputs.estimation import fit_groups
 from emulant.model.problem import Progress
 from emulant.model.resources import thread_count
 
@@ -30,6 +30,7 @@ def fit(
     likelihood: str = "restricted",
     transform: str | Mapping[str, str] | None = UNASKED,
     output_bounds: Any = None,
+    outputs: str | None = UNASKED,
     space: Any = None,
     seed: int = 0,
     input_names: Sequence[str] | None = None,
@@ -49,6 +50,10 @@ def fit(
     names a kernel or a trend, or fixes a variance, gets "none". `output_bounds`, such as (0, None),
     are limits that predictions respect. Either may be a dict by output. Whatever the transform,
     predictions are in the output's own units.
+
+    `outputs` says which outputs share a kernel and a pattern of noise: all are "shared", each is
+    "separate", or "auto" groups them by evidence. If it is left out, a call that names a kernel or
+    fixes a variance gets "shared".
     """
     options = Options(
         kernel=kernel,
@@ -63,13 +68,14 @@ def fit(
         seed=seed,
         transform=transform,
         output_bounds=output_bounds,
+        outputs=outputs,
     )
     thread_count(threads)
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of a stage and a count, not {progress!r}.")
     runs, labels = first_runs(X, y, space, input_names, output_names)
     runs = with_variances(runs, options.noise.run_variances(len(runs.counts)))
-    options.outputs, conflicts = options.outputs.reconciled(labels.outputs, runs.means)
+    options, conflicts = options.reconciled(labels.outputs, runs.means)
     if conflicts:
         raise InputError(f"{conflicts[0]} Correct the run, or change output_bounds.")
     if runs.counts.max() > 1 and (options.outputs.named_transforms or options.noise.discounts):
@@ -77,7 +83,7 @@ def fit(
             "A transform, or robust noise, needs each run's own output, and a Summary holds only "
             "the means and variances of replicates. Give the single runs as X and y."
         )
-    model = Model(fit_cold(runs, labels, options, threads, progress))
+    model = Model(fit_groups(runs, labels, options, threads, progress))
     for concern in model.diagnostics():
         warnings.warn(concern, EmulantWarning, stacklevel=2)
     return model

@@ -11,7 +11,7 @@ import numpy as np
 from emulant.data.arrays import Array, Names, as_matrix, is_number
 from emulant.data.scales import OutputScales, Spread
 from emulant.errors import InputError, unknown_name
-from emulant.model.distribution import Distribution, standard_quantile
+from emulant.model.distribution import Distribution, Joined, standard_quantile
 
 
 def half_width(level: float, dof: float | None) -> float:
@@ -33,10 +33,13 @@ class Prediction:
     latent_variance: Array
     noise_variance: Array
     degrees_of_freedom: float | None
-    """Of the Student-t distribution on the modelled scale; None if that is Gaussian."""
+    """Of the Student-t distribution on the modelled scale; None if that is Gaussian.
+
+    If groups of outputs differ in it, this is the least.
+    """
     output_names: Names
-    _mapped: Distribution | None = field(default=None, repr=False, compare=False)
-    """The distribution, if a transform or a limit keeps the moments from defining it."""
+    _mapped: Distribution | Joined | None = field(default=None, repr=False, compare=False)
+    """The distribution, where the moments do not define it, as under a transform or a limit."""
 
     @property
     def variance(self) -> Array:
@@ -56,20 +59,19 @@ class Prediction:
     def quantile(self, probability: float, latent: bool = False) -> Array:
         """The quantile of a new run at this probability, or with `latent` that of the mean."""
         probability = _probability(probability, "A quantile's probability")
-        standard = float(standard_quantile(probability, self.degrees_of_freedom))
-        return self._shaped(self._distribution().quantile(standard, latent))
+        return self._shaped(self.distribution.quantile(probability, -1, latent))
 
     def interval(self, level: float = 0.95, latent: bool = False) -> tuple[Array, Array]:
         """Central bounds for a new run, or with `latent` for the mean."""
-        half, quantile = half_width(level, self.degrees_of_freedom), self._distribution().quantile
-        return self._shaped(quantile(-half, latent)), self._shaped(quantile(half, latent))
+        tail, quantile = (1 - _probability(level, "The level")) / 2, self.distribution.quantile
+        return self._shaped(quantile(tail, -1, latent)), self._shaped(quantile(tail, 1, latent))
 
     def chance_above(self, threshold: Any, latent: bool = True) -> Array:
         """The probability that the mean, or without `latent` a new run, exceeds `threshold`."""
         threshold = as_matrix(threshold, "threshold")[0].ravel()
         if len(threshold) not in (1, len(self.output_names)):
             raise InputError("Give one threshold, or one for each output.")
-        return self._shaped(self._distribution().chance_above(threshold, latent))
+        return self._shaped(self.distribution.chance_above(threshold, latent))
 
     def to_frame(self, library: str | None = None, level: float = 0.95) -> Any:
         """A "pandas" or "polars" frame; by default whichever is installed, pandas first."""
@@ -87,7 +89,9 @@ class Prediction:
             values = {f"{y}_{name}": values[name][:, j] for j, y in each for name in values}
         return importlib.import_module(usable[0]).DataFrame(values)
 
-    def _distribution(self) -> Distribution:
+    @property
+    def distribution(self) -> Distribution | Joined:
+        """What the other methods draw on. It is for the use of emulant itself."""
         moments = (self.mean, self.latent_variance, self.noise_variance)
         spread = Spread(*(np.reshape(each, (-1, len(self.output_names))) for each in moments))
         return self._mapped or Distribution(spread, OutputScales(), self.degrees_of_freedom)
@@ -109,20 +113,37 @@ class Scores:
     coverage: float
     interval_length: float
     crps: float = math.nan
+    _each: tuple[Names, Array] | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def by_output(self) -> dict[str, "Scores"]:
+        """The same scores for each output alone, by its name."""
+        names, table = self._each or ((), np.zeros((0, 0)))
+        return {name: Scores(*row) for name, row in zip(names, table.T.tolist(), strict=True)}
 
     @classmethod
     def of(cls, prediction: Prediction, y: Array, level: float) -> "Scores":
         """Outputs that are constant and predicted exactly are left out of the score."""
-        errors, variance = y - prediction.mean, prediction.variance
-        low, high = prediction.interval(level)
-        counted = (variance > 0) | (errors != 0)
-        variance = np.maximum(variance[counted], np.finfo(float).tiny)
+        arrays = (y, prediction.mean, prediction.variance, *prediction.interval(level))
+        y, mean, variance, low, high = (np.reshape(each, (len(y), -1)) for each in arrays)
+        is_counted, squares = (variance > 0) | (y != mean), (y - mean) ** 2
+        variance = np.maximum(variance, np.finfo(float).tiny)
         with np.errstate(over="ignore"):
-            score = np.mean(-(errors[counted] ** 2) / variance - np.log(variance))
-        coverage = np.mean((low <= y) & (y <= high))
-        rmse = np.sqrt(np.mean(errors**2))
-        crps = prediction._distribution().crps(np.reshape(y, (len(y), -1)))
-        return cls(*map(float, (score, rmse, coverage, np.mean(high - low), np.mean(crps))))
+            scores = np.where(is_counted, -squares / variance - np.log(variance), 0.0)
+            sums, counts = scores.sum(axis=0), is_counted.sum(axis=0)
+            score = sums.sum() / max(counts.sum(), 1)
+        others = (squares, (low <= y) & (y <= high), high - low, prediction.distribution.crps(y))
+        table = np.array([sums / np.maximum(counts, 1), *(x.mean(axis=0) for x in others)])
+        mean_square, coverage, length, crps = table[1:].mean(axis=1).tolist()
+        table[1] = np.sqrt(table[1])
+        return cls(
+            float(score),
+            math.sqrt(mean_square),
+            coverage,
+            length,
+            crps,
+            (prediction.output_names, table),
+        )
 
 
 @dataclass(frozen=True)
@@ -139,6 +160,7 @@ class LeaveOneOut:
     """Of 95% intervals."""
     interval: tuple[Array, ...] = ()
     """The ends of those intervals."""
+    coverage_by_output: Any = None
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,11 @@ import html
 import numpy as np
 
 from emulant import registry
-from emulant.model.properties import Properties
+from emulant.model import parameters
+from emulant.model.outputs.groups import Groups, some_of
 from emulant.model.state import State
 
+_DETAILED_GROUPS = 3  # of more groups, each gets a single line
 _LISTED = 12  # longer lists are cut short
 
 
@@ -49,25 +51,28 @@ def span(values: np.ndarray) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _by_input(model: Properties, values: np.ndarray) -> str:
-    return listed([f"{n} {value:.3g}" for n, value in zip(model.input_names, values, strict=True)])
+def _by_input(state: State, values: np.ndarray) -> str:
+    return listed(
+        [f"{n} {value:.3g}" for n, value in zip(state.labels.inputs, values, strict=True)]
+    )
 
 
-def rows(model: Properties, state: State) -> list[tuple[str, str]]:
-    """Labelled lines."""
+def _rows(state: State) -> list[tuple[str, str]]:
+    """Labelled lines on one process."""
     options, facts = state.options, state.facts
-    noise = model.noise_name
-    if model.is_deterministic:
-        noise += f", nugget {model.nugget:.2g}"
+    noise = registry.name_of("noise", state.choice.noise)
+    if facts["is_deterministic"]:
+        noise += f", nugget {facts['nugget']:.2g}"
     else:
-        noise += f", sd {span(np.sqrt(model.noise_variances))}"
+        noise += f", sd {span(np.sqrt(parameters.noise_variances(state)))}"
         if facts["is_constant"] and facts["gain_over_constant"] is not None:
             noise += " (fell back to constant, which is more likely)"
     if state.discounted:
         noise += (
             f"; discounts rows {listed([str(row) for row in state.discounted])}, counting from 0"
         )
-    kernel = [model.kernel_name, *(f"{k} {v:.3g}" for k, v in model.kernel_parameters.items())]
+    shape = zip(state.choice.kernel.parameters, facts["shape"], strict=True)
+    kernel = [registry.name_of("kernel", state.choice.kernel), *(f"{k} {v:.3g}" for k, v in shape)]
     process = options.process
     if facts["process_dof"] is not None:
         process += f", {facts['process_dof']:.3g} degrees of freedom"
@@ -75,39 +80,60 @@ def rows(model: Properties, state: State) -> list[tuple[str, str]]:
     found = [
         *_of_outputs(state),
         ("kernel", ", ".join(kernel)),
-        ("lengthscales", _by_input(model, model.lengthscales)),
-        ("warp", _by_input(model, model.warp) if facts["warp"] else "none"),
+        ("lengthscales", _by_input(state, parameters.lengthscales(state))),
+        ("warp", _by_input(state, parameters.warp(state)) if facts["warp"] else "none"),
         (
             "signal sd",
-            span(np.sqrt(model.signal_variance))
+            span(np.sqrt(parameters.signal_variance(state)))
             + ", once transformed" * state.scales.has_transform,
         ),
         ("noise", noise),
         ("trend", trend if isinstance(trend, str) else listed(["constant", *trend])),
         ("process", process),
         ("prior", registry.name_of("prior", options.prior)),
-        ("log likelihood", f"{model.log_likelihood:.6g}"),
+        ("log likelihood", f"{parameters.log_likelihood(state, False):.6g}"),
         ("search ended", facts["stop"].replace("_", " ")),
     ]
     return found + [("auto", reason) for reason in state.reasons]
 
 
-def headline(model: Properties) -> str:
+def rows(groups: Groups) -> list[tuple[str, str]]:
+    """Labelled lines on the whole model."""
+    if len(groups.each) == 1:
+        return _rows(groups.largest)
+    found = [("auto", reason) for reason in groups.reason]
+    for number, state in enumerate(groups.states[: 5 * _LISTED], 1):
+        own, names = _rows(state), some_of(state.labels.outputs)
+        if len(groups.each) <= _DETAILED_GROUPS:
+            found += [(f"group {number}", names), *((f"  {key}", text) for key, text in own)]
+        else:
+            brief = (
+                f"{key} {text}" for key, text in own if key in ("transform", "kernel", "noise")
+            )
+            found.append((f"group {number}", f"{names}: {'; '.join(brief)}"))
+    if len(groups.each) > _DETAILED_GROUPS:
+        found.append(("details", "model.select(name) has the summary of any one output."))
+    return found
+
+
+def headline(groups: Groups) -> str:
     """The size of the problem."""
+    labels, runs = groups.labels, groups.largest.runs
     return (
-        f"Emulator of {listed(list(model.output_names))}: {model.n_runs:,} runs at "
-        f"{model.n_sites:,} sites in {len(model.input_names)} input(s)"
+        f"Emulator of {listed(list(labels.outputs))}: {int(runs.counts.sum()):,} runs at "
+        f"{len(runs.counts):,} sites in {len(labels.inputs)} input(s)"
     )
 
 
-def as_text(model: Properties, state: State) -> str:
+def as_text(groups: Groups) -> str:
     """For a terminal."""
-    return "\n".join([headline(model), *(f"  {key:<15}{text}" for key, text in rows(model, state))])
+    width = 15 if len(groups.each) == 1 else 17
+    return "\n".join([headline(groups), *(f"  {key:<{width}}{text}" for key, text in rows(groups))])
 
 
-def as_html(model: Properties, state: State) -> str:
+def as_html(groups: Groups) -> str:
     """For a notebook."""
     cell = '<{0} style="text-align:left">{1}</{0}>'.format
-    lines = (cell("th", key) + cell("td", html.escape(text)) for key, text in rows(model, state))
+    lines = (cell("th", key) + cell("td", html.escape(text)) for key, text in rows(groups))
     body = "".join(f"<tr>{line}</tr>" for line in lines)
-    return f"<table><caption>{html.escape(headline(model))}</caption>{body}</table>"
+    return f"<table><caption>{html.escape(headline(groups))}</caption>{body}</table>"

@@ -1,6 +1,5 @@
 """Taking more runs into a fitted process."""
 
-import copy
 import dataclasses
 
 import numpy as np
@@ -51,9 +50,9 @@ def believing(state: State, X: Array) -> State:
 
 def _fitted_anew(state: State, more: Runs) -> tuple[State, list[str]]:
     """A cold fit to all the runs. No option is allowed to refuse a run that has been made."""
-    singles, options = state.single_runs(), copy.copy(state.options)
+    singles = state.single_runs()
     joined = (singles or state.runs).joined(more)
-    options.outputs, conflicts = options.outputs.reconciled(state.labels.outputs, joined.means)
+    options, conflicts = state.options.reconciled(state.labels.outputs, joined.means)
     if joined.counts.max() > 1 and state.scales.has_transform:
         conflicts.append("A summary of replicates cannot be transformed.")
     fitted = fit_cold(joined, state.labels, options, state.threads)

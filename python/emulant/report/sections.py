@@ -11,6 +11,7 @@ import numpy as np
 
 from emulant import plot, registry
 from emulant.plot.sensitivity import draw_sobol
+from emulant.plot.series import is_series
 from emulant.report import findings
 from emulant.report.assessment import Assessment, if_possible
 from emulant.report.charts import history_chart
@@ -57,6 +58,7 @@ def write_report(
             _headlines(answer, assessment, scores, failures),
         ],
         **answer.sections(),
+        "The curve": _curve(model),
         "Mean and noise": _by_output(assessment, partial(_mean_and_noise, assessment)),
         "Runs and replicates": _placement(assessment, failures),
         "Course of the study": _search_history(history, part),
@@ -95,6 +97,12 @@ def _by_output(assessment: Assessment, draw: Callable[[int], Iterable[Html]]) ->
     for output in assessment.drawn:
         state = {} if output else {"open": ""}
         yield tag("details", tag("summary", names[output]), *draw(output), **state)
+
+
+def _curve(model: Model) -> Iterator[Html]:
+    if is_series(model):
+        caption = "All the outputs as one curve, at the middle of the inputs' ranges."
+        yield picture(plot.curves(model), caption)
 
 
 def _mean_and_noise(assessment: Assessment, output: int) -> Iterator[Html]:

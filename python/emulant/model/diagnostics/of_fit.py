@@ -92,6 +92,13 @@ def calibration(state: State, left_out: LeaveOneOut) -> list[str]:
             f"sites, and errors are {size:.2g} times as large as predicted. Intervals may be too "
             "narrow: look for outliers, try other noise or a rougher kernel, or add runs."
         ]
+    is_poor = np.sqrt(np.mean(residuals**2, axis=0)) > 1.5 + 4 / math.sqrt(n)
+    if is_poor.any() and len(is_poor) > 1:
+        names = listed([state.labels.outputs[j] for j in state.coding.outputs[is_poor]])
+        return [
+            f"Poor calibration of {names}: leave-one-out errors are far larger than predicted, so "
+            "intervals may be too narrow. Look for outliers there, or try outputs='separate'."
+        ]
     if size < 0.3 and n >= 20 and not state.facts["is_deterministic"]:
         return [
             f"Poor calibration: leave-one-out errors are only {size:.2g} times as large as "

@@ -145,5 +145,5 @@ def mixed_outputs(state: State) -> list[str]:
     names = listed([state.labels.outputs[j] for j in varying[is_exact]])
     return [
         f"Replicates are identical in {names} but differ in other outputs. All share one ratio of "
-        "noise to signal, so intervals will be wrong. Fit the two kinds apart."
+        "noise to signal, so intervals will be wrong. Fit the two kinds apart, with outputs='auto'."
     ]

@@ -13,8 +13,8 @@ class Contest:
     """Remembers every candidate that was weighed."""
 
     entrants: list[Trial] = field(default_factory=list)
-    failed: list[Trial] = field(default_factory=list)
-    """The candidates that had the better odds, but predicted held-out runs worse."""
+    failed: dict[Trial, Trial] = field(default_factory=dict)
+    """Each candidate that had better odds than another, but predicted held-out runs worse."""
 
     def winner(self, incumbent: Trial, rivals: Iterable[Trial]) -> Trial:
         """The candidate with the best odds, among those whose held-out errors bear them out."""
@@ -26,7 +26,7 @@ class Contest:
         for rival in sorted(ahead, key=lambda rival: -rival.lead_over(incumbent)):
             if rival.bears_out(incumbent):
                 return rival
-            self.failed.append(rival)
+            self.failed[rival] = incumbent
         return incumbent
 
     def reasons(self, best: Trial) -> list[str]:
@@ -36,7 +36,13 @@ class Contest:
 
     def _reason(self, best: Trial, option: str, describe: Callable[[Trial], str]) -> str | None:
         chosen = describe(best)
-        others = [each for each in self.entrants if describe(each) != chosen]
+        others = [
+            each
+            for each in self.entrants
+            # A candidate that failed speaks only to the options in which it departed.
+            if describe(each) != chosen
+            and not (each in self.failed and describe(each) == describe(self.failed[each]))
+        ]
         if not others:
             return None
         rival = min(others, key=best.lead_over)

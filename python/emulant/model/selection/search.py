@@ -140,14 +140,15 @@ class Search:
         exact = tried(noisy.problem, choice, noisy if is_faint else None)
         if exact.hides_noise:
             return noisy
-        rivals = [noisy]
-        if noisy.lead_over(exact) < BEYOND_DOUBT or is_faint:
-            tuned = self._kernel(exact)
-            # Marked noise that loses to none may have been fitted at the wrong lengthscales.
-            if not is_faint or (tuned is not exact and exact.lead_over(noisy) < BEYOND_DOUBT):
-                rivals.append(tried(noisy.problem, tuned.under(noisy.choice.noise), tuned))
-            exact = tuned
-        return self.contest.winner(exact, rivals)
+        if noisy.lead_over(exact) >= BEYOND_DOUBT and not is_faint:
+            # An interpolator can bend its many lengthscales to the noise, which flatters its
+            # held-out errors. They must not overturn such odds.
+            return self.contest.winner(noisy, [exact])
+        rivals, tuned = [noisy], self._kernel(exact)
+        # Marked noise that loses to none may have been fitted at the wrong lengthscales.
+        if not is_faint or (tuned is not exact and exact.lead_over(noisy) < BEYOND_DOUBT):
+            rivals.append(tried(noisy.problem, tuned.under(noisy.choice.noise), tuned))
+        return self.contest.winner(tuned, rivals)
 
     def _noise_pattern(self, constant: Trial) -> Trial:
         """Try the noise models that vary over the inputs, each from the fit with constant noise."""

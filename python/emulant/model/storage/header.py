@@ -50,6 +50,7 @@ class SavedOptions(Record):
     likelihood: str
     seed: int
     degrees_of_freedom: dict[str, float] | None
+    outputs: str
     transform: str | dict[str, str]
     output_bounds: list[float | None] | dict[str, list[float | None]]
 
@@ -102,14 +103,30 @@ class Header(Record):
     """The core parses this into typed records of its own."""
 
 
+class GroupsHeader(Record):
+    """`model.json` of a model with several processes. Each is a model file within the archive."""
+
+    format: str
+    version: int
+    written_by: str
+    groups: Annotated[list[list[Annotated[int, Field(ge=0)]]], Field(min_length=2)]
+    """The positions of each process's outputs among all the outputs."""
+
+
+def group_name(number: int) -> str:
+    """The name in the archive of a group's own file, counting from 0."""
+    return f"group-{number}.emulant"
+
+
 def _add_output_scales(header: Document) -> Document:
-    """Version 1 had no transforms. A model that it wrote takes none when it is refitted, either."""
+    """Version 1 had no transforms or groups, and its models take none when they are refitted."""
     options, choice = header["options"], header["choice"]
     if not isinstance(options, dict) or not isinstance(choice, dict):
         raise ValueError("its options are not a table")
     plain: Document = {"transform": "none", "origin": 0.0, "unit": 1.0, "is_shifted": False}
     return header | {
-        "options": options | {"transform": "none", "output_bounds": [None, None]},
+        "options": options
+        | {"outputs": "shared", "transform": "none", "output_bounds": [None, None]},
         "choice": choice | {"log_inputs": []},
         "output_scales": [plain | {"low": None, "high": None}],
         "corrupted": [],

@@ -23,6 +23,7 @@ from emulant.model.adapters import to_json
 from emulant.model.hyperparameters import Choice
 from emulant.model.observations import Labels
 from emulant.model.options import Options
+from emulant.model.outputs.groups import Group, Groups
 from emulant.model.problem import Problem
 from emulant.model.resources import require_memory
 from emulant.model.state import State, restored
@@ -30,9 +31,11 @@ from emulant.model.storage.header import (
     FORMAT,
     FUNCTION,
     HEADER_NAME,
+    GroupsHeader,
     Header,
     SavedBasis,
     SavedPart,
+    group_name,
 )
 from emulant.model.trend import Basis, Monomials, Trend
 
@@ -60,18 +63,19 @@ class _Refusal(InputError):
     """The file is sound, but cannot be opened as things stand."""
 
 
-def from_bytes(data: bytes) -> State:
+def from_bytes(data: bytes) -> Groups:
     """As `read`, for a model that needs no functions."""
     return read(io.BytesIO(data), "The model file", {}, None)
 
 
-def read(file: IO[bytes], source: str, functions: Functions, threads: int | None) -> State:
-    """The state in a file, which errors call by the name `source`."""
+def read(file: IO[bytes], source: str, functions: Functions, threads: int | None) -> Groups:
+    """The model in a file, which errors call by the name `source`."""
     try:
-        with zipfile.ZipFile(file) as archive:
+        with zipfile.ZipFile(file) as archive, np.errstate(all="raise", under="ignore"):
             header = _header(archive)
-            with np.errstate(all="raise", under="ignore"):
-                return _Reader(archive, header, functions).state(threads)
+            if isinstance(header, GroupsHeader):
+                return _groups(archive, header, functions, threads)
+            return Groups.whole(_Reader(archive, header, functions).state(threads))
     except (_Refusal, NewerFormatError) as error:
         raise InputError(f"Cannot open {source}: {error}") from None
     except _DAMAGE as error:
@@ -81,7 +85,36 @@ def read(file: IO[bytes], source: str, functions: Functions, threads: int | None
         ) from error
 
 
-def _header(archive: zipfile.ZipFile) -> Header:
+def _groups(
+    archive: zipfile.ZipFile, header: GroupsHeader, functions: Functions, threads: int | None
+) -> Groups:
+    each = []
+    for number, columns in enumerate(header.groups):
+        with zipfile.ZipFile(io.BytesIO(_unpacked(archive, group_name(number)))) as inner:
+            if not isinstance(own := _header(inner), Header):
+                raise ValueError("a group has groups of its own")
+            each.append(
+                Group(np.array(columns, np.intp), _Reader(inner, own, functions).state(threads))
+            )
+    first, positions = each[0].state, sorted(j for columns in header.groups for j in columns)
+    for own_columns, state in each:
+        is_alike = (
+            state.labels.inputs == first.labels.inputs
+            and state.trend.describe() == first.trend.describe()
+        )
+        is_alike &= all(
+            np.array_equal(getattr(state.runs, x), getattr(first.runs, x))
+            for x in ("sites", "counts")
+        )
+        if not is_alike or len(own_columns) != len(state.labels.outputs):
+            raise ValueError("its groups contradict each other")
+    groups = Groups(tuple(each))
+    if positions != list(range(len(positions))) or len(set(groups.labels.outputs)) < len(positions):
+        raise ValueError("its groups do not hold each output once")
+    return groups
+
+
+def _header(archive: zipfile.ZipFile) -> Header | GroupsHeader:
     members = archive.infolist()
     if any(member.compress_type not in (0, zipfile.ZIP_DEFLATED) for member in members):
         raise ValueError("it uses an unknown compression")
@@ -92,12 +125,17 @@ def _header(archive: zipfile.ZipFile) -> Header:
     if document["format"] != FORMAT.name:
         raise ValueError("it is in another format")
     try:
-        header = Header.model_validate(FORMAT.upgraded(document, document["version"]))
+        document = FORMAT.upgraded(document, document["version"])
+        header = (GroupsHeader if "groups" in document else Header).model_validate(document)
     except ValidationError as error:
         first = error.errors()[0]
         raise ValueError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from error
     # The archive's list of names has no checksum, and optional arrays must not vanish from it.
-    if sorted(archive.namelist()) != sorted([HEADER_NAME, *map("{}.f64".format, header.arrays)]):
+    if isinstance(header, Header):
+        names = [f"{name}.f64" for name in header.arrays]
+    else:
+        names = list(map(group_name, range(len(header.groups))))
+    if sorted(archive.namelist()) != sorted([HEADER_NAME, *names]):
         raise ValueError("it lacks an array, or has one too many")
     return header
 
@@ -230,6 +268,7 @@ class _Reader:
             degrees_of_freedom=saved.degrees_of_freedom,
             likelihood=saved.likelihood,
             seed=saved.seed,
+            outputs=saved.outputs,
             transform=saved.transform,
             output_bounds=saved.output_bounds,
         )

@@ -10,21 +10,46 @@ from emulant.data.arrays import Names
 from emulant.interfaces import NoiseModel, Part
 from emulant.model.adapters import to_json
 from emulant.model.options import Options
+from emulant.model.outputs.groups import Groups
 from emulant.model.state import State
 from emulant.model.storage.header import (
     FORMAT,
     FUNCTION,
     HEADER_NAME,
+    GroupsHeader,
     Header,
     SavedChoice,
     SavedLabels,
     SavedOptions,
     SavedPart,
+    group_name,
 )
 
 
-def to_bytes(state: State) -> bytes:
+def to_bytes(groups: Groups) -> bytes:
     """The file's content. The same model always gives the same bytes."""
+    if len(groups.each) == 1:
+        return _of_process(groups.largest)
+    header = GroupsHeader(
+        format=FORMAT.name,
+        version=FORMAT.version,
+        written_by=_core.__version__,
+        groups=[group.columns.tolist() for group in groups.each],
+    )
+    members = {group_name(number): _of_process(state) for number, state in enumerate(groups.states)}
+    return _archive(header, members)
+
+
+def _archive(header: Header | GroupsHeader, members: dict[str, bytes]) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(HEADER_NAME), to_json(header.model_dump()))
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content)
+    return buffer.getvalue()
+
+
+def _of_process(state: State) -> bytes:
     space = state.labels.space
     arrays: dict[str, Any] = vars(state.runs) | {
         "order": state.order,
@@ -37,13 +62,8 @@ def to_bytes(state: State) -> bytes:
         fields = ("counts", "means", "squares")
         arrays |= {f"modelled_{name}": getattr(state.rescaled, name) for name in fields}
     arrays = {name: array for name, array in arrays.items() if array is not None}
-    header = _header(state, list(arrays)).model_dump()
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(HEADER_NAME), to_json(header))
-        for name, array in arrays.items():
-            archive.writestr(zipfile.ZipInfo(f"{name}.f64"), array.astype("<f8").tobytes())
-    return buffer.getvalue()
+    members = {f"{name}.f64": array.astype("<f8").tobytes() for name, array in arrays.items()}
+    return _archive(_header(state, list(arrays)), members)
 
 
 def _header(state: State, arrays: list[str]) -> Header:
@@ -94,6 +114,7 @@ def _options(options: Options, outputs: Names) -> SavedOptions:
         "process": options.process,
         "likelihood": options.likelihood,
         "seed": options.seed,
+        "outputs": options.grouping,
         "transform": transform,
         "output_bounds": registry.plain(options.outputs.bounds, "the fit"),
         "degrees_of_freedom": registry.plain(options.degrees_of_freedom, "the process"),

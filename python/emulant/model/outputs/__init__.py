@@ -1,0 +1,1 @@
+"""Many outputs: which of them share a process, and how their errors are correlated."""

@@ -1,0 +1,137 @@
+"""Which outputs are enough alike to share a process.
+
+A few outputs are each fitted alone, and offer their hyperparameters to the rest. Outputs leave the
+common group for such an offer where both the evidence and their left-out errors favour it.
+"""
+
+import copy
+import dataclasses
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from emulant.data.arrays import Array, Indices, Mask
+from emulant.data.coding import Coding
+from emulant.model.hyperparameters import Choice
+from emulant.model.outputs.groups import with_columns
+from emulant.model.problem import Problem
+from emulant.model.selection.trial import Trial, tried
+from emulant.noise import Constant, differing_replicates
+
+_TRIAL_SITES, _TRIAL_OUTPUTS, _FEWEST_SITES = 200, 200, 8
+_FEW_OUTPUTS, _PROBES = 24, 6  # up to so many outputs are each fitted alone; of more, so many are
+_HANDICAP = 4.0  # the log odds against one more group
+# What an output's left-out error must fall by, in its sds: among a few outputs, and among many.
+_NOTICEABLE, _LARGE = 0.002, 0.03
+_LEAST_SHARE = 0.1  # and the share of that error which this must be
+
+
+def grouped(problem: Problem) -> list[Indices]:
+    """The positions of the outputs of each group. Constant outputs join the largest."""
+    varying, outputs = np.flatnonzero(problem.coding.scales > 0), len(problem.outputs)
+    if len(varying) < 2:
+        return [np.arange(outputs)]
+    # Replicates that are identical in some outputs and differ in others settle the first split.
+    is_noisy = np.isin(
+        varying,
+        problem.coding.outputs[differing_replicates(problem.runs, problem.coding).any(axis=0)],
+    )
+    kinds = [varying[is_noisy == kind] for kind in (False, True)]
+    groups = [group for kind in kinds if len(kind) for group in _by_evidence(problem, kind)]
+    largest = max(range(len(groups)), key=lambda position: len(groups[position]))
+    groups[largest] = np.union1d(groups[largest], np.flatnonzero(problem.coding.scales == 0))
+    return sorted(groups, key=min)
+
+
+def _narrowed(problem: Problem, columns: Indices) -> Problem:
+    """Some outputs alone, each coded as it is among all of them."""
+    coding = Coding(
+        problem.coding.space, problem.coding.offsets[columns], problem.coding.scales[columns]
+    )
+    return dataclasses.replace(
+        problem, runs=with_columns(problem.runs, columns), coding=coding, singles=None
+    )
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """A fit's hyperparameters, as they would serve each of the outputs of `everyone`."""
+
+    trial: Trial
+    everyone: Problem
+
+    @cached_property
+    def log_likelihoods(self) -> Array:
+        """With each output's own signal variance, and up to a constant."""
+        core, (_, _, means, squares) = self.trial.core, self.everyone.data
+        value, count = core.log_likelihood(self.trial.facts["restricted"])
+        signals = core.scales()[0]
+        sums = core.sums_of_squares(means) + (1 / core.ratios()) @ squares
+        shared = value / len(signals) + 0.5 * count * np.mean(np.log(signals))
+        return np.asarray(shared - 0.5 * count * np.log(np.maximum(sums / count, 1e-300)))
+
+    @property
+    def price(self) -> float:
+        """What the evidence charges for these hyperparameters."""
+        value = self.trial.core.log_likelihood(self.trial.facts["restricted"])[0]
+        return _HANDICAP + max(0.0, float(value - self.trial.facts["evidence"]))
+
+    @cached_property
+    def errors(self) -> Array:
+        """Each output's root mean squared left-out error, in its sds."""
+        everyone, pool = self.everyone, self.everyone.pool(1.0)
+        core = self.trial.core.conditioned(everyone.data, [0.0] * everyone.size, pool)
+        return np.asarray(
+            np.sqrt(np.mean((core.leave_one_out(pool)[0] - everyone.data[2]) ** 2, axis=0))
+        )
+
+
+def _by_evidence(whole: Problem, columns: Indices) -> list[Indices]:
+    if len(columns) < 2 or whole.size < _FEWEST_SITES or not whole.can_leave_out:
+        return [columns]
+    options = copy.copy(whole.options)
+    options.process, options.degrees_of_freedom = "gaussian", None
+    everyone = _narrowed(dataclasses.replace(whole, options=options), columns)
+    everyone = everyone.subset(
+        _TRIAL_SITES if whole.size > 1.5 * _TRIAL_SITES else whole.size, len(columns)
+    )
+    if not everyone.has_noisy_replicates:
+        everyone = everyone.unreplicated()
+    choice = Choice(options.kernels[0], Constant(), warp=False)
+    common = _Offer(tried(everyone.subset(everyone.size, _TRIAL_OUTPUTS), choice), everyone)
+    is_few = len(columns) <= _FEW_OUTPUTS
+    least_gain = _NOTICEABLE if is_few else _LARGE
+    if common.errors.max() < least_gain:
+        return [columns]
+    ranks = (
+        np.linspace(0, len(columns) - 1, len(columns) if is_few else _PROBES).round().astype(int)
+    )
+    alone = (_narrowed(everyone, np.array([j])) for j in np.argsort(common.errors)[ranks])
+    offers = [_Offer(tried(each, choice, common.trial, search=True), everyone) for each in alone]
+    return [columns[members] for members in _taken(common, offers, least_gain)]
+
+
+def _taken(common: _Offer, offers: list[_Offer], least_gain: float) -> list[Mask]:
+    """Take the best offer that pays its price, and go on until none does."""
+    held, errors = common.log_likelihoods.copy(), common.errors.copy()
+    homes = np.zeros(len(held), int)
+
+    def movers(offer: _Offer) -> Mask:
+        is_nearer = errors - offer.errors > np.maximum(least_gain, _LEAST_SHARE * errors)
+        return np.asarray((offer.log_likelihoods > held) & is_nearer)
+
+    def worth(offer: _Offer) -> float:
+        gains = (offer.log_likelihoods - held)[movers(offer)]
+        # Being correlated, k outputs count as √k.
+        return float(gains.sum()) / math.sqrt(max(len(gains), 1)) - offer.price
+
+    for home in range(1, len(offers) + 1):
+        best = max(offers, key=worth)
+        if worth(best) <= 0:
+            break
+        moving = movers(best)
+        homes[moving], held[moving] = home, best.log_likelihoods[moving]
+        errors[moving] = best.errors[moving]
+    return [homes == home for home in np.unique(homes)]

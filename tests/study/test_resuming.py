@@ -75,7 +75,7 @@ def test_the_directory_holds_every_run_and_the_resolved_settings(tmp_path):
     )
     assert "'=b" in table[0]
     config = json.loads((tmp_path / "config.json").read_text())
-    assert (config["model"]["kernel"]["name"], config["initial"]) == ("matern52", 10)
+    assert (config["model"]["kernel"]["name"], config["initial"]) == ("auto", 10)
 
 
 @pytest.mark.parametrize(

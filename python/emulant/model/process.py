@@ -183,7 +183,8 @@ class Process:
 
 def _extrapolation(state: State, X: Array) -> str | None:
     """The warning for points that lie far outside all that the model has seen."""
-    if not len(X) or len(state.order) < 3:
+    # A kernel that relies on its inputs' scale, as a periodic one does, is meant to reach beyond.
+    if not len(X) or len(state.order) < 3 or not state.choice.kernel.may_warp:
         return None
     low, high = state.extent
     scaled = state.coding.space.on_scale(X)

@@ -23,9 +23,9 @@ from emulant.noise import Constant, differing_replicates
 _TRIAL_SITES, _TRIAL_OUTPUTS, _FEWEST_SITES = 200, 200, 8
 _FEW_OUTPUTS, _PROBES = 24, 6  # up to so many outputs are each fitted alone; of more, so many are
 _HANDICAP = 4.0  # the log odds against one more group
-# What an output's left-out error must fall by, in its sds: among a few outputs, and among many.
-_NOTICEABLE, _LARGE = 0.002, 0.03
-_LEAST_SHARE = 0.1  # and the share of that error which this must be
+# An output's left-out error must fall by a large amount, in its sds, and by a share of itself. Among
+# a few outputs, a noticeable amount will do if it halves the error. Smaller falls may be overfitting.
+_NOTICEABLE, _LARGE, _LEAST_SHARE = 0.002, 0.03, 0.1
 
 
 def grouped(problem: Problem) -> list[Indices]:
@@ -119,7 +119,9 @@ def _taken(common: _Offer, offers: list[_Offer], least_gain: float) -> list[Mask
     homes = np.zeros(len(held), int)
 
     def movers(offer: _Offer) -> Mask:
-        is_nearer = errors - offer.errors > np.maximum(least_gain, _LEAST_SHARE * errors)
+        fall = errors - offer.errors
+        is_nearer = fall > np.maximum(_LARGE, _LEAST_SHARE * errors)
+        is_nearer |= fall > np.maximum(least_gain, errors / 2)
         return np.asarray((offer.log_likelihoods > held) & is_nearer)
 
     def worth(offer: _Offer) -> float:

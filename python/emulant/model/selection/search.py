@@ -18,6 +18,7 @@ from emulant.noise import Constant
 
 BEYOND_DOUBT = 15.0  # log odds that no other choice would overturn
 _NARROW_LEAD = 7.5  # a transform that gains less may only be doing the work of a warp or a kernel
+_MERE_NUGGET = 1e-8  # a coded noise variance that only steadies the algebra
 _SEARCH_SITES = 60  # up to here each candidate gets a search of its own, as modes are many
 _LEAST_DECADES = 2.0  # of an input that may be put on a log scale
 
@@ -127,7 +128,9 @@ class Search:
                 plain.problem, replace(plain.choice, noise=best.choice.noise), plain
             )
             return self.contest.winner(self._kernel(untransformed), [best])
-        if scaled.lead_over(runner_up) > 2 * BEYOND_DOUBT or not has_moved:
+        # The more the kernel gained on this scale, the more it may gain on the other.
+        is_far_behind = scaled.lead_over(runner_up) > 2 * max(BEYOND_DOUBT, best.lead_over(scaled))
+        if is_far_behind or not has_moved:
             return best
         return self.contest.winner(best, [tried(runner_up.problem, best.choice, best)])
 
@@ -147,8 +150,19 @@ class Search:
         rivals, tuned = [noisy], self._kernel(exact)
         # Marked noise that loses to none may have been fitted at the wrong lengthscales.
         if not is_faint or (tuned is not exact and exact.lead_over(noisy) < BEYOND_DOUBT):
-            rivals.append(tried(noisy.problem, tuned.under(noisy.choice.noise), tuned))
-        return self.contest.winner(tuned, rivals)
+            rivals.append(self._with_noise(tuned, noisy.choice.noise))
+        return self.contest.winner(tuned, [x for x in rivals if x.noise_variance > _MERE_NUGGET])
+
+    def _with_noise(self, exact: Trial, noise: NoiseModel) -> Trial:
+        """An interpolator with noise added, or if its kernel allows none, the best whose does."""
+        kindred = [
+            each
+            for each in (exact, *self.contest.entrants)
+            if each.is_exact and each.problem is exact.problem
+            if each.under(noise).kernel is each.choice.kernel
+        ]
+        start = exact if exact in kindred else min(kindred, key=exact.lead_over, default=exact)
+        return tried(exact.problem, start.under(noise), start)
 
     def _noise_pattern(self, constant: Trial) -> Trial:
         """Try the noise models that vary over the inputs, each from the fit with constant noise."""

@@ -190,6 +190,11 @@ def _extrapolation(state: State, X: Array) -> str | None:
     scaled = state.coding.space.on_scale(X)
     ends = state.coding.code_scaled(np.array([scaled.min(axis=0), scaled.max(axis=0)]))
     is_far = (ends[0] < low - _FAR * (high - low)) | (ends[1] > high + _FAR * (high - low))
+    for column in state.choice.log_inputs:
+        seen, asked = state.runs.sites[:, column], X[:, column]
+        reach = (seen.max() / seen.min()) ** _FAR
+        is_beyond = asked.min() < seen.min() / reach or asked.max() > seen.max() * reach
+        is_far[state.coding.inputs == column] = is_beyond
     if not is_far.any():
         return None
     names = ", ".join(repr(state.labels.inputs[i]) for i in state.coding.inputs[is_far][:12])

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from expected_warnings import extrapolation
 from samples import (
     coverage,
     exact_runs,
@@ -130,7 +129,6 @@ def test_doubt_on_a_log_scale_does_not_blow_the_mean_up():
     assert median_over_seeds(measure) < 0.5
 
 
-@extrapolation
 @pytest.mark.parametrize("decades", [4, 12])
 def test_an_input_over_decades_is_put_on_a_log_scale(decades):
     def doses(U):
@@ -141,7 +139,9 @@ def test_an_input_over_decades_is_put_on_a_log_scale(decades):
     model = emulant.fit(doses(U), effect(U), input_names=["dose", "age"])
     assert relative_error(model, doses(new), effect(new)) < 0.01 and model.n_sites == 40
     assert any(each.startswith("Input scale log for dose") for each in model.choices)
-    assert np.isfinite(model.predict([[0.0, 0.5], [-1.0, 0.5]]).interval()).all()
+    model.predict([[3.0, 0.5]])  # not far, on that scale
+    with pytest.warns(emulant.EmulantWarning, match="far outside .* 'dose'"):
+        assert np.isfinite(model.predict([[0.0, 0.5], [-1.0, 0.5]]).interval()).all()
 
 
 def test_an_input_over_decades_stays_linear_if_its_effect_is():

@@ -23,8 +23,8 @@ from emulant.noise import Constant, differing_replicates
 _TRIAL_SITES, _TRIAL_OUTPUTS, _FEWEST_SITES = 200, 200, 8
 _FEW_OUTPUTS, _PROBES = 24, 6  # up to so many outputs are each fitted alone; of more, so many are
 _HANDICAP = 4.0  # the log odds against one more group
-# An output's left-out error must fall by a large amount, in its sds, and by a share of itself. Among
-# a few outputs, a noticeable amount will do if it halves the error. Smaller falls may be overfitting.
+# An output's left-out error must fall by a large amount, in its sds, and by a share of itself.
+# Among a few outputs, a noticeable amount will do if it halves the error. Less may be overfitting.
 _NOTICEABLE, _LARGE, _LEAST_SHARE = 0.002, 0.03, 0.1
 
 

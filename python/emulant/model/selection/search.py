@@ -149,7 +149,8 @@ class Search:
             return self.contest.winner(noisy, [exact])
         rivals, tuned = [noisy], self._kernel(exact)
         # Marked noise that loses to none may have been fitted at the wrong lengthscales.
-        if not is_faint or (tuned is not exact and exact.lead_over(noisy) < BEYOND_DOUBT):
+        has_room = tuned is not exact and np.mean(tuned.held_out.errors**2) > (FAINT / 10) ** 2
+        if not is_faint or (has_room and exact.lead_over(noisy) < BEYOND_DOUBT):
             rivals.append(self._with_noise(tuned, noisy.choice.noise))
         return self.contest.winner(tuned, [x for x in rivals if x.noise_variance > _MERE_NUGGET])
 
@@ -212,10 +213,11 @@ class Search:
                 rival(base if each is first else each, replace(each.choice, warp=True))
                 for each in ranked[:2]
             ]
-            if max(each.lead_over(ranked[0]) for each in warped) > 0:
+            if (gain := max(each.lead_over(ranked[0]) for each in warped)) > 0:
                 warped += [
                     rival(base if each is first else each, replace(each.choice, warp=True))
                     for each in ranked[2:]
+                    if ranked[0].lead_over(each) < BEYOND_DOUBT + 2 * gain
                 ]
             rivals += warped
         return self.contest.winner(first, rivals)

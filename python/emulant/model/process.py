@@ -69,7 +69,11 @@ class Process:
         means = coding.for_all_outputs(np.moveaxis(slopes[:-2], 0, -1) * coding.units)
         found = Spread(means, *(slope[..., None] * state.variance_units for slope in slopes[-2:]))
         if not state.scales.is_plain:
-            found = state.scales.moment_gradients(self.modelled(X), found)
+            z = self.modelled(X)
+            if state.latent_ceilings is not None:
+                is_free = z.latent < state.latent_ceilings
+                found = found._replace(latent=found.latent * is_free[:, None])
+            found = state.scales.moment_gradients(z, found)
         return Gradient(*map(state.shaped, found))
 
     def covariance(self, A: Array, B: Array | None = None) -> Array:
@@ -79,6 +83,8 @@ class Process:
         if not state.scales.is_plain:
             at_a = self.modelled(A)
             at_b = at_a if B is None else self.modelled(B)
+            of_a = self._narrowing(A)
+            covariances *= of_a[:, None] * (of_a if B is None else self._narrowing(B))
             covariances = state.scales.covariances(covariances, at_a, at_b)
         return np.asarray(state.shaped(covariances))
 
@@ -91,9 +97,8 @@ class Process:
         # The symmetric root also keeps each point's draw tied to that point's own normal one.
         values, vectors = np.linalg.eigh(self._covariance(state.coding.code(X), None))
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-        draws = (of_mean.transpose(0, 2, 1) @ root).transpose(0, 2, 1) * np.sqrt(
-            state.variance_units
-        )
+        draws = (of_mean.transpose(0, 2, 1) @ root).transpose(0, 2, 1)
+        draws *= np.sqrt(state.variance_units) * self._narrowing(X)
         if of_noise is not None:
             draws += of_noise * np.sqrt(z.noise)
         if (dof := state.facts["dof"]) is not None:
@@ -154,11 +159,21 @@ class Process:
         """The prediction on the outputs' own scales."""
         state, coded = self.state, self.state.coding.code(X)
         means, latent, noise = state.core.predict(coded, state.pool(len(coded), threads))
+        latent = np.outer(latent, state.variance_units)
         return Spread(
             state.coding.means(means),
-            np.outer(latent, state.variance_units),
+            latent if state.latent_ceilings is None else np.minimum(latent, state.latent_ceilings),
             np.outer(noise, state.variance_units) + self._allowance(coded),
         )
+
+    def _narrowing(self, X: Array) -> Array:
+        """What the ceilings multiply the latent sds by. One row serves if there are none."""
+        state = self.state
+        if state.latent_ceilings is None:
+            return np.ones((1, 1))
+        ratios = state.core.predict(state.coding.code(X), state.pool(len(X)))[1]
+        excess = np.outer(ratios, state.variance_units) / state.latent_ceilings
+        return np.asarray(np.maximum(excess, 1.0) ** -0.5)
 
     def _require_room(self, points: int, arrays: int) -> None:
         what = f"Predicting {self._outputs:,} output(s) at {points:,} points"

@@ -88,6 +88,18 @@ class State:
         return self.coding.for_all_outputs(self.core.scales()[1] * self.coding.units**2)
 
     @cached_property
+    def latent_ceilings(self) -> Array | None:
+        """For each output, the most that its modelled latent variance may be; None if no limit.
+
+        Under a logarithm, variance multiplies the mean by exp(variance / 2), which would be absurd
+        where the process extrapolates. The doubt is held to the runs' own spread, or a factor of e.
+        """
+        if not self.options.is_open or not self.scales.has_transform:
+            return None
+        is_log = [self.scales[j].transform == "log" for j in range(len(self.labels.outputs))]
+        return np.where(is_log, np.maximum(self.modelled.means.var(axis=0), 1.0), np.inf)
+
+    @cached_property
     def calls_python(self) -> bool:
         """Whether predicting calls a plugin or a function of the user's."""
         twin = self.choice.noise.native(self.coding, self.modelled, "fit")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from expected_warnings import extrapolation
 from samples import (
     coverage,
     exact_runs,
@@ -148,3 +149,26 @@ def test_an_input_over_decades_stays_linear_if_its_effect_is():
     x = 10 ** np.linspace(-4, 0, 30)
     model = emulant.fit(x, np.sin(6 * x))
     assert any(each.startswith("Input scale linear") for each in model.choices)
+
+
+@extrapolation
+def test_far_from_the_runs_a_logarithm_keeps_its_mean_near_its_median():
+    X, far = spread(30, 2), np.array([[6.0, -4.0], [5.0, 5.0], [0.5, 0.5]])
+    model = emulant.fit(X, np.exp(X[:, 0] ** 3 + np.sin(2 * X[:, 1])), transform="log")
+    predicted, draws = model.predict(far), model.sample(far, 50_000)
+    assert predicted.mean / predicted.quantile(0.5) == pytest.approx(np.exp([0.5, 0.5, 0]), 1e-3)
+    assert draws.mean(axis=0) == pytest.approx(predicted.mean, rel=0.03)
+    assert np.diag(model.covariance(far)) == pytest.approx(predicted.latent_variance, rel=1e-2)
+    step = np.array([1e-3, 0])
+    change = (model.predict_mean(far + step) - model.predict_mean(far - step)) / 2e-3
+    assert model.gradient(far).mean[:, 0] == pytest.approx(change, rel=1e-2)
+
+
+def test_noisy_runs_over_many_decades_of_input_and_output_get_both_logarithms():
+    def measure(rng):
+        x = np.repeat(np.geomspace(1e-3, 1e6, 20), 7)
+        level = 12 * np.exp(-(np.log10(x / 3) ** 2) / 3) - 0.5 * np.log(x)
+        model = emulant.fit(x, np.exp(level + rng.normal(0, 1.5, len(x))))
+        return np.median(abs(np.log(np.maximum(model.predict(x).quantile(0.5), 1e-300)) - level))
+
+    assert median_over_seeds(measure) < 0.6

@@ -74,7 +74,18 @@ class Search:
 
     def best(self, pilot: Trial) -> Trial:
         """Settle the inputs' scales, then the outputs', then the noise, and last the kernel."""
-        plain, scaled = self.scales(pilot)
+        best = self._settled(*self.scales(pilot))
+        if best.problem.scales.has_transform:
+            return best
+        # A transform may have failed only for want of the right input scales or noise.
+        failed = [each for each in self.contest.failed if each.problem.scales.has_transform]
+        first = min(failed, key=best.lead_over, default=None)
+        if first is None or not first.overwhelms(best):
+            return best
+        scaled = self._input_scales(first) if not first.choice.log_inputs else first
+        return self.contest.winner(best, [self._settled(scaled, scaled)])
+
+    def _settled(self, plain: Trial, scaled: Trial) -> Trial:
         if scaled.is_exact:
             return self._other_scale(self._kernel(scaled), plain, scaled)
         best = self._noise_or_none(scaled)

@@ -26,6 +26,7 @@ LOG_INPUT_HANDICAP = 2.0
 _TRANSFORM_HANDICAP, _SHIFT_HANDICAP = 4.0, 2.0
 _LARGEST_NUGGET = 1e-5  # as a coded variance
 _PROBES, _MOST_EXPECTED = 512, 2.5
+_OVERWHELMING = 2.0  # log odds for each run
 _HELD_OUT_WEIGHT = 0.3  # an interpolator's evidence says more of smoothness than of its errors
 
 
@@ -100,7 +101,7 @@ class Trial:
             usual = max(incumbent.expected_error, incumbent.held_out.runs.losses.mean())
             if self.expected_error > _MOST_EXPECTED * usual:
                 return False
-        return self.held_out.is_no_worse_than(incumbent.held_out)
+        return self.held_out.is_no_worse_than(incumbent.held_out, self.overwhelms(incumbent))
 
     @cached_property
     def evidence(self) -> float:
@@ -137,6 +138,10 @@ class Trial:
         if self.is_exact and other.is_exact:
             lead += _HELD_OUT_WEIGHT * (self.held_out_density - other.held_out_density - lead)
         return lead - self.handicap + other.handicap
+
+    def overwhelms(self, other: "Trial") -> bool:
+        """Whether the odds are such that the other candidate cannot be describing the runs."""
+        return bool(self.lead_over(other) > _OVERWHELMING * self.problem.runs.counts.sum())
 
     @property
     def _root_outputs(self) -> float:

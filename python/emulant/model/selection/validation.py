@@ -128,7 +128,7 @@ class HeldOut:
         crps = in_sds(Distribution(z, scales, None).crps(values, _CRPS_QUANTILES))
         return RunErrors(in_sds(values - y.mean), latent, noise, scores, values / spreads, crps)
 
-    def is_no_worse_than(self, incumbent: "HeldOut") -> bool:
+    def is_no_worse_than(self, incumbent: "HeldOut", overwhelms: bool) -> bool:
         """Whether the runs are predicted about as well as by the incumbent, in the user's units.
 
         Evidence rewards a model for fitting the quiet runs closely, even if it misses the others.
@@ -140,7 +140,8 @@ class HeldOut:
             ):
                 return False
             is_rescaled = self.problem.scales.has_transform > incumbent.problem.scales.has_transform
-            if is_rescaled and _exceeds(ours.losses, theirs.losses, _WORSE_IF_TRANSFORMED, 0):
+            doubt = 2 * overwhelms  # standard errors; such outputs have a few huge runs
+            if is_rescaled and _exceeds(ours.losses, theirs.losses, _WORSE_IF_TRANSFORMED, doubt):
                 return False
             if _exceeds(ours.crps, theirs.crps, _WORSE_CRPS, 2):
                 return False

@@ -114,7 +114,8 @@ class Process:
             mapped = scales.inverse((draws + centres).reshape(-1, k))
         return np.asarray(state.shaped(mapped.reshape(draws.shape)))
 
-    def leave_one_out(self) -> LeaveOneOut:
+    def leave_one_out(self, in_full: bool = True) -> LeaveOneOut:
+        """Unless `in_full`, means are medians and variances are on the modelled scales."""
         state, sites = self.state, len(self.state.order)
         if sites <= len(state.core.trend()):
             raise InputError("Leaving a site out needs more sites than the trend has columns.")
@@ -125,6 +126,10 @@ class Process:
         residuals = (state.modelled.means - means) / np.where(sds > 0, sds, np.inf)
         covered = np.mean(abs(residuals) <= half, axis=0)
         coverage = float(covered[state.coding.outputs].mean())
+        if not in_full:
+            return LeaveOneOut(
+                state.scales.inverse(means), latent, latent + noise, residuals, coverage
+            )
         # A site's mean averages over all of its runs' noise but the share that its interval holds.
         ends = (
             state.scales.run_means(means + x * sds, noise * (counts - 1)) for x in (-half, half)

@@ -90,7 +90,7 @@ def _grown(state: State, more: Runs, modelled: Runs, refit: bool) -> State | Non
     choice = state.choice
     if refit:
         trial = finished(problem, choice, state.core, "refit", slack=1e3)
-        choice, core = trial.choice, calibrated(trial)
+        choice, core = trial.choice, calibrated(trial.core, trial)
     else:
         twin = choice.noise.native(state.coding, problem.runs, "refit") or {}
         threads = state.pool(min(len(more.counts), old))

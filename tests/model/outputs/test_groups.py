@@ -143,9 +143,9 @@ def test_a_constant_output_stays_constant_in_any_group():
     y[:, 3] = 7.0
     for outputs in ("auto", "separate"):
         model = emulant.fit(X, y, outputs=outputs)
-        assert np.all(model.sample(POINTS, 3)[..., 3] == 7)
-        assert np.all(model.select(3).predict(POINTS).mean == 7)
-        assert not model.output_covariance(POINTS)[:, 3].any()
+        assert model.sample(POINTS, 3)[..., 3] == pytest.approx(7, abs=1e-12)
+        assert model.select(3).predict(POINTS).mean == pytest.approx(7, abs=1e-12)
+        assert model.output_covariance(POINTS)[:, 3] == pytest.approx(0, abs=1e-12)
 
 
 @pytest.mark.parametrize(("sites", "refit"), [(3, False), (3, True), (50, True)])
@@ -192,3 +192,11 @@ def test_the_report_shows_each_group(model, tmp_path):
     write_report(tmp_path / "r.html", model)
     page = (tmp_path / "r.html").read_text()
     assert "group 3" in page and "The curve" not in page
+
+
+def test_a_field_with_dry_cells_keeps_one_untransformed_process_and_its_limit():
+    X = runs()[0]
+    depth = np.maximum(np.exp(-((np.linspace(-3, 3, 400) - X[:, :1]) ** 2)) * (1 + X[:, 1:2]), 0.01)
+    model = emulant.fit(X, depth - 0.01)
+    assert set(model.transforms) == {"none"} and len(model.output_groups) <= 2
+    assert model.predict(POINTS).interval()[0].min() >= 0

@@ -5,6 +5,8 @@ import numpy as np
 from emulant.model.diagnostics import of_fit, of_runs
 from emulant.model.process import Process
 
+_MANY_OUTPUTS = 200  # the means of more would take longer than their fit
+
 
 def concerns(process: Process) -> list[str]:
     """All the concerns, with those about the runs themselves first."""
@@ -22,6 +24,6 @@ def concerns(process: Process) -> list[str]:
     found += of_values + of_runs.mixed_outputs(state) + of_fit.on_bounds(state)
     if sites <= len(state.core.trend()):
         return found
-    left_out = process.leave_one_out()
+    left_out = process.leave_one_out(in_full=len(state.labels.outputs) <= _MANY_OUTPUTS)
     rough = [] if of_values else of_fit.poorly_predicted(state, left_out)
     return found + (rough or of_fit.calibration(state, left_out))

@@ -20,11 +20,11 @@ from emulant.model.problem import Problem
 from emulant.model.selection.trial import Trial, tried
 from emulant.noise import Constant, differing_replicates
 
-_TRIAL_SITES, _TRIAL_OUTPUTS, _FEWEST_SITES = 200, 200, 8
+_TRIAL_SITES, _TRIAL_OUTPUTS, _FEWEST_SITES = 200, 64, 8
 _FEW_OUTPUTS, _PROBES = 24, 6  # up to so many outputs are each fitted alone; of more, so many are
 _HANDICAP = 4.0  # the log odds against one more group
-# An output's left-out error must fall by a large amount, in its sds, and by a share of itself.
-# Among a few outputs, a noticeable amount will do if it halves the error. Less may be overfitting.
+# An output's left-out error must halve, and fall by a large amount in its sds. Among a few outputs,
+# the amount need only be noticeable, or else the share only slight. Less may be overfitting.
 _NOTICEABLE, _LARGE, _LEAST_SHARE = 0.002, 0.03, 0.1
 
 
@@ -102,26 +102,29 @@ def _by_evidence(whole: Problem, columns: Indices) -> list[Indices]:
     choice = Choice(options.kernels[0], Constant(), warp=False)
     common = _Offer(tried(everyone.subset(everyone.size, _TRIAL_OUTPUTS), choice), everyone)
     is_few = len(columns) <= _FEW_OUTPUTS
-    least_gain = _NOTICEABLE if is_few else _LARGE
-    if common.errors.max() < least_gain:
+    if common.errors.max() < (_NOTICEABLE if is_few else _LARGE):
         return [columns]
     ranks = (
         np.linspace(0, len(columns) - 1, len(columns) if is_few else _PROBES).round().astype(int)
     )
-    alone = (_narrowed(everyone, np.array([j])) for j in np.argsort(common.errors)[ranks])
+    probed = np.argsort(common.errors)[ranks]
+    alone = (_narrowed(everyone, np.array([j])) for j in probed)
     offers = [_Offer(tried(each, choice, common.trial, search=True), everyone) for each in alone]
-    return [columns[members] for members in _taken(common, offers, least_gain)]
+    if not is_few:  # to weigh an offer for thousands costs more than to fit it
+        pairs = zip(offers, common.errors[probed], strict=True)
+        offers = [x for x, error in pairs if _Offer(x.trial, x.trial.problem).errors[0] < error / 2]
+    return [columns[members] for members in _taken(common, offers, is_few)]
 
 
-def _taken(common: _Offer, offers: list[_Offer], least_gain: float) -> list[Mask]:
+def _taken(common: _Offer, offers: list[_Offer], is_few: bool) -> list[Mask]:
     """Take the best offer that pays its price, and go on until none does."""
     held, errors = common.log_likelihoods.copy(), common.errors.copy()
     homes = np.zeros(len(held), int)
 
     def movers(offer: _Offer) -> Mask:
         fall = errors - offer.errors
-        is_nearer = fall > np.maximum(_LARGE, _LEAST_SHARE * errors)
-        is_nearer |= fall > np.maximum(least_gain, errors / 2)
+        is_nearer = fall > np.maximum(_NOTICEABLE if is_few else _LARGE, errors / 2)
+        is_nearer |= is_few & (fall > np.maximum(_LARGE, _LEAST_SHARE * errors))
         return np.asarray((offer.log_likelihoods > held) & is_nearer)
 
     def worth(offer: _Offer) -> float:

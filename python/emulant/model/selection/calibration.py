@@ -30,15 +30,15 @@ _TEMPERING = 0.5  # the likelihood of a few sites is trusted to this power
 _LEAST_ALLOWANCE = 0.05**2
 
 
-def calibrated(trial: Trial) -> _core.Emulator:
-    """The trial's emulator, with latent variances raised to match its held-out errors."""
-    problem, core = trial.problem, trial.core
+def calibrated(core: _core.Emulator, trial: Trial) -> _core.Emulator:
+    """The emulator, with latent variances raised to match a trial's errors at the same sites."""
+    problem = trial.problem
     if not problem.options.is_open or not problem.can_leave_out or problem.has_noisy_replicates:
         return core
     held, factor = trial.held_out, 1.0
     if held.folds[0] >= 0:
         by_input = (held.squared_scores[held.folds == each].mean() for each in set(held.folds))
-        factor, held = max(1.0, *by_input), left_out(problem, core)
+        factor, held = max(1.0, *by_input), left_out(problem, trial.core)
     elif (
         trial.is_exact and problem.size >= _FEW_SITES and trial.facts["widening"] > _MANY_ESTIMATES
     ):
@@ -62,10 +62,11 @@ def calibrated(trial: Trial) -> _core.Emulator:
         return wider
     # Under a transform, variance moves the mean. That shift must stay small beside its errors.
     means, allowed = trial.over_the_box().mean, _MOST_SHIFT * trial.expected_error
-    for share in 0.5 ** np.arange(1, 12):
-        if np.mean((replace(trial, core=wider).over_the_box().mean - means) ** 2) <= allowed:
-            return wider
-        wider = core.widened(1 + share * (factor - 1), (share * heights).tolist(), _NEIGHBOURS)
+    for share in 0.5 ** np.arange(11):
+        widening = 1 + share * (factor - 1), (share * heights).tolist(), _NEIGHBOURS
+        shifted = replace(trial, core=trial.core.widened(*widening)).over_the_box().mean
+        if np.mean((shifted - means) ** 2) <= allowed:
+            return core.widened(*widening)
     return core
 
 

@@ -20,7 +20,7 @@ from emulant.model.selection.search import Search, open_warps
 from emulant.model.selection.trial import FAINT, Trial, tried
 
 _LEAST_TRIAL_SITES = 200
-_TRIAL_OUTPUTS = 200
+_TRIAL_OUTPUTS = 64
 _DISCOUNT = 1e6  # the noise ratio of a site whose runs are all discounted
 
 
@@ -112,14 +112,20 @@ def _selected(whole: Problem, search: Search, pilot: Trial, why: str) -> Selecte
     if chosen.problem.size < whole.size and reasons:
         reasons.append(f"Chosen on {chosen.problem.size:,} of the {whole.size:,} sites.")
     problem = final.problem
+    # Of very many outputs, the sample that was chosen on is enough to judge intervals and limits.
+    judged = (
+        chosen if chosen.problem.output_step > 1 and chosen.problem.size == whole.size else final
+    )
     if (
         problem.can_leave_out
         and problem.size >= transforms.FEWEST_SITES
         and problem.options.outputs.transform != "none"
     ):
-        scales, of_limits = with_limits(final)
+        scales, of_limits = with_limits(judged)
         problem, reasons = replace(problem, scales=scales), reasons + of_limits
-    return Selected(final.choice, problem, calibrated(final), tuple(reasons), allowance)
+    return Selected(
+        final.choice, problem, calibrated(final.core, judged), tuple(reasons), allowance
+    )
 
 
 def _on_all_sites(whole: Problem, chosen: Trial) -> Trial:

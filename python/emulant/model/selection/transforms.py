@@ -1,12 +1,12 @@
 """The scales that an output may be modelled on, and a quick ranking of them."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from emulant.data.arrays import Array, Indices
+from emulant.data.runs import SingleRuns
 from emulant.data.scales import OutputScale, OutputScales, Transform
 from emulant.model.output_options import OutputRequest
 from emulant.model.problem import Problem
@@ -18,6 +18,7 @@ _SHIFTS = (0.1, 1.0)  # from the extreme run to the origin, in distances from th
 _LOGIT_MARGIN = 0.02  # from the extreme runs to the ends of a shifted logit, in ranges
 _HIDDEN_GAIN = 0.5  # for each site, what held hyperparameters can hide of an interpolator's gain
 _NEAR_THE_TOP = 0.85
+_ENOUGH_REPLICATES = 100
 _PILE = 0.05  # a share of the runs
 _WEAKEST_BEND = 1.2  # a log of values that differ by a smaller factor is as good as linear
 
@@ -36,11 +37,11 @@ def groups_of(problem: Problem) -> list[Group]:
     values = problem.runs.means if problem.singles is None else problem.singles.values
     if len(requests) <= MOST_SINGLE_OUTPUTS:
         return [Group(np.array([j]), each, values[:, [j]]) for j, each in enumerate(requests)]
+    if requests.count(requests[0]) == len(requests):
+        return [Group(np.arange(len(requests)), requests[0], values)]
     members: dict[OutputRequest, list[int]] = {}
     for j, each in enumerate(requests):
         members.setdefault(each, []).append(j)
-    if len(members) == 1:
-        return [Group(np.arange(len(requests)), requests[0], values)]
     return [Group(np.array(rows), each, values[:, rows]) for each, rows in members.items()]
 
 
@@ -63,12 +64,22 @@ def candidates(group: Group, problem: Problem) -> list[OutputScale]:
         return [untransformed]
     if np.ptp(values) <= 1e-13 * abs(values.flat[0]):
         return [untransformed]
+    if (
+        is_open
+        and values.shape[1] > 1
+        and any(_is_pile(values, x) for x in (values.min(), values.max()))
+    ):
+        return [untransformed]  # some of these outputs would rest on the pile, and others not
     found = [each for each in _proposals(values, group.request) if each.admits(values)]
     if is_open:
         return [untransformed, *(each for each in found if _bends(each, values))]
     named = [each for each in found if each.name == name and (each.unit > 0 or each.is_shifted)]
     # Values below zero leave no natural origin, so one is set below the least of them.
     return named or [each for each in _shifted(name, values, low, high) if each.admits(values)][:1]
+
+
+def _is_pile(values: Array, extreme: float) -> bool:
+    return bool(np.count_nonzero(values == extreme) >= max(3, _PILE * values.size))
 
 
 def _bends(scale: OutputScale, values: Array) -> bool:
@@ -81,8 +92,7 @@ def _proposals(values: Array, request: OutputRequest) -> Iterator[OutputScale]:
     for sign, stated in ((1.0, low), (-1.0, high)):
         extreme = float(values.min() if sign > 0 else values.max())
         # Many runs that rest on one extreme show the output's natural origin, wherever it lies.
-        is_pile = np.count_nonzero(values == extreme) >= max(3, _PILE * values.size)
-        origin = stated if stated is not None else extreme if is_pile else 0.0
+        origin = stated if stated is not None else extreme if _is_pile(values, extreme) else 0.0
         distances = sign * (values - origin)
         if distances.min() < 0:
             continue
@@ -138,7 +148,12 @@ def _shifted(name: str, values: Array, low: float | None, high: float | None) ->
 def plainest(problem: Problem) -> OutputScales:
     """The scales that a search starts from."""
     groups = groups_of(problem)
-    return joined(groups, [candidates(group, problem)[0] for group in groups])
+    return joined(groups, [_plainest_of(group, problem) for group in groups])
+
+
+def _plainest_of(group: Group, problem: Problem) -> OutputScale:
+    name, low, high = group.request
+    return OutputScale(low=low, high=high) if name == "auto" else candidates(group, problem)[0]
 
 
 def promising(trial: Trial) -> list[OutputScales]:
@@ -168,11 +183,14 @@ def _gains(trial: Trial, group: Group, scales: list[OutputScale]) -> dict[Output
     if not len(columns):
         return dict.fromkeys(scales, 0.0)
     tiled = OutputScales(tuple(scale for scale in scales for _ in columns))
-    values = np.tile(singles.values[:, columns], len(scales))
-    runs = dataclasses.replace(singles, values=tiled.forward(values)).summarised(problem.runs)
+    # Of very many noisy replicates, a sample of each site's will do.
+    step = 1 if trial.is_exact else max(int(problem.runs.counts.min()) // _ENOUGH_REPLICATES, 1)
+    rows = np.argsort(singles.sites, kind="stable")[::step] if step > 1 else slice(None)
+    values = np.tile(singles.values[rows][:, columns], len(scales))
+    runs = SingleRuns(tiled.forward(values), singles.sites[rows]).summarised(problem.runs)
     squares = trial.core.sums_of_squares(runs.means - runs.means.mean(axis=0))
     if not trial.is_exact:
-        squares = squares + (1 / trial.core.ratios()) @ runs.squares
+        squares = squares + step * (1 / trial.core.ratios()) @ runs.squares
     count = problem.size if trial.is_exact else problem.runs.counts.sum()
     slopes = tiled.core.log_slopes(values).mean(axis=0)
     each = (count - 1) * (slopes - 0.5 * np.log(np.maximum(squares, 1e-300)))

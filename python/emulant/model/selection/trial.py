@@ -78,7 +78,8 @@ class Trial:
     def over_the_box(self) -> Spread:
         """Predictions at random points of the box, in the user's units over the sd of the runs."""
         problem, scales = self.problem, self.problem.column_scales
-        means, *ratios = self.core.predict(probes(problem.data[0], _PROBES), problem.pool(0.1))
+        count = 2 * max(_PROBES // 2 // max(len(problem.columns) // 4, 1), 16)
+        means, *ratios = self.core.predict(probes(problem.data[0], count), problem.pool(0.1))
         variances = (np.outer(each, self.core.scales()[1] * problem.units**2) for each in ratios)
         z = Spread(problem.coding.offsets[problem.columns] + problem.units * means, *variances)
         values = problem.runs.means if problem.singles is None else problem.singles.values
@@ -141,7 +142,9 @@ class Trial:
 
     def overwhelms(self, other: "Trial") -> bool:
         """Whether the odds are such that the other candidate cannot be describing the runs."""
-        return bool(self.lead_over(other) > _OVERWHELMING * self.problem.runs.counts.sum())
+        least = _OVERWHELMING * self.problem.runs.counts.sum() * self._root_outputs
+        # A pile of equal runs has no density, so it can give any odds.
+        return bool(self.lead_over(other) > least) and not self.held_out.runs.rests_on_a_limit
 
     @property
     def _root_outputs(self) -> float:

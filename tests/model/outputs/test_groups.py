@@ -7,7 +7,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from expected_warnings import constant_output
+from expected_warnings import constant_output, on_a_bound
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -200,3 +200,28 @@ def test_a_field_with_dry_cells_keeps_one_untransformed_process_and_its_limit():
     model = emulant.fit(X, depth - 0.01)
     assert set(model.transforms) == {"none"} and len(model.output_groups) <= 2
     assert model.predict(POINTS).interval()[0].min() >= 0
+
+
+def line(X):
+    return np.column_stack([np.ones(len(X)), X[:, 0]])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"trend": line},
+        {"trend": "linear", "prior": "reference"},
+        {"process": "student_t"},
+        pytest.param({"noise": "robust"}, marks=on_a_bound),  # three outputs have no noise
+        {"transform": {"y2": "sqrt"}, "output_bounds": {"y2": (0, None)}},
+    ],
+    ids=lambda options: "-".join(options),
+)
+def test_groups_with_other_options_are_saved_updated_and_searched(options, tmp_path):
+    model = emulant.fit(*runs(sites=24, replicates=2), **options)
+    model.save(tmp_path / "m.emulant")
+    again = emulant.load(tmp_path / "m.emulant", trend=line if line in options.values() else None)
+    assert len(again.output_groups) > 1
+    assert again.predict(POINTS).mean == pytest.approx(model.predict(POINTS).mean, 1e-5, 1e-6)
+    assert again.update(*runs(3, 2)).n_runs == 50
+    assert emulant.suggest(again, batch=2).X.shape == (2, 3)

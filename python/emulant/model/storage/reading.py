@@ -24,6 +24,7 @@ from emulant.model.hyperparameters import Choice
 from emulant.model.observations import Labels
 from emulant.model.options import Options
 from emulant.model.outputs.groups import Group, Groups
+from emulant.model.parameters import trend_coefficients
 from emulant.model.problem import Problem
 from emulant.model.resources import require_memory
 from emulant.model.state import State, restored
@@ -100,7 +101,7 @@ def _groups(
     for own_columns, state in each:
         is_alike = (
             state.labels.inputs == first.labels.inputs
-            and state.trend.describe() == first.trend.describe()
+            and trend_coefficients(state).keys() == trend_coefficients(first).keys()
         )
         is_alike &= all(
             np.array_equal(getattr(state.runs, x), getattr(first.runs, x))

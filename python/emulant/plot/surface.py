@@ -63,7 +63,7 @@ def slices(
         keys: list[tuple[Any, str]] = [(axes.plot(x, bands.mean, color=BLUE)[0], "mean")]
         inner = axes.fill_between(x, bands.mean_low, bands.mean_high, alpha=0.3, **shade)
         keys.append((inner, f"{level * 100:g}% for the mean"))
-        if not model.is_deterministic:
+        if view.has_noise:
             outer = axes.fill_between(x, bands.run_low, bands.run_high, alpha=0.12, **shade)
             keys.append((outer, f"{level * 100:g}% for a new run"))
         if view.varying == [which]:
@@ -115,7 +115,7 @@ def maps(
     even = ""
     if not _is_flat(bands.noise_sd):
         layers.append(("Noise of one run (sd)", bands.noise_sd, "Oranges"))
-    elif not model.is_deterministic:
+    elif view.has_noise:
         even = f"The noise of one run has sd {np.nanmax(bands.noise_sd):.3g} throughout."
     layers.append(("Doubt about the mean (sd)", bands.latent_sd, "Blues"))
     figure, grid = panels(figure, len(layers), 3.3 if len(layers) == 3 else 4.0, sharey=True)

@@ -159,6 +159,13 @@ class View:
         """`X` in parts small enough to predict, however many outputs there are."""
         return np.array_split(X, 1 + len(X) * len(self.model.output_names) // _CELLS_AT_ONCE)
 
+    @property
+    def has_noise(self) -> bool:
+        """Whether this output has any, whatever the others have."""
+        model = self.model
+        own = model if len(model.output_groups) == 1 else model.select(self.output)
+        return not own.is_deterministic
+
     def predict(self, X: Array, level: float = 0.95) -> Bands:
         """Mean, spreads and intervals of this output."""
         parts = []

@@ -60,7 +60,8 @@ class Assessment:
     def __init__(self, model: Model) -> None:
         self.model, self.view = model, View(model)
         self.has_one_output = len(model.output_names) == 1
-        self.drawn = range(min(len(model.output_names), MOST_OUTPUTS_DRAWN))
+        last = len(model.output_names) - 1
+        self.drawn = sorted({round(x) for x in np.linspace(0, last, MOST_OUTPUTS_DRAWN).tolist()})
 
     @cached_property
     def check(self) -> Check | None:

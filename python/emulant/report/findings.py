@@ -101,6 +101,11 @@ def _noise(assessment: Assessment) -> Iterator[str]:
     of = "" if assessment.has_one_output else f" of {model.output_names[0]}"
     if model.is_deterministic:
         yield "The simulator is taken to have no noise, so the emulator passes through every run."
+    elif not assessment.view.has_noise:
+        groups = (x for x in model.output_groups if not model.select(x[0]).is_deterministic)
+        noisy = [name for group in groups for name in group]
+        names = joined(noisy) if len(noisy) <= 6 else f"{len(noisy):,} of the outputs"
+        yield f"There is noise in {names}. The emulator passes through every run of the others."
     elif assessment.has_even_noise:
         yield f"The noise{of} is even, with a standard deviation of {number(float(sd.mean()))}."
     else:

@@ -93,7 +93,7 @@ def _by_output(assessment: Assessment, draw: Callable[[int], Iterable[Html]]) ->
         yield from draw(0)
         return
     if len(assessment.drawn) < len(names):
-        yield tag("p", f"Pictures of the first {len(assessment.drawn)} of {len(names):,} outputs.")
+        yield tag("p", f"Pictures of {len(assessment.drawn)} of the {len(names):,} outputs.")
     for output in assessment.drawn:
         state = {} if output else {"open": ""}
         yield tag("details", tag("summary", names[output]), *draw(output), **state)

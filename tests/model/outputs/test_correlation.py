@@ -68,7 +68,9 @@ def test_a_series_is_drawn_as_a_curve_over_the_numbers_in_its_names(curve, tmp_p
     assert np.array_equal(axes.lines[-1].get_xdata(), np.arange(0, 60, 2))
     assert axes.lines[-1].get_ydata() == pytest.approx(curve.predict(POINTS[:1]).mean[0])
     assert axes.get_xlabel() == "day" and len(axes.collections) == 1
-    assert plot.curves(curve, x={"time": TIMES}).axes[0].get_xlabel() == "time"
+    figure = plot.curves(curve, x={r"time $\frac{$": TIMES})  # a broken formula, if it were one
+    figure.savefig(tmp_path / "curve.png", dpi=30)
+    assert figure.axes[0].get_xlabel() == r"time $\frac{$"
     write_report(tmp_path / "r.html", curve)
     assert "The curve" in (tmp_path / "r.html").read_text()
 

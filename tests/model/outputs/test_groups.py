@@ -191,6 +191,7 @@ def test_a_file_whose_groups_contradict_it_is_refused(model, tmp_path, groups):
 def test_the_report_shows_each_group(model, tmp_path):
     write_report(tmp_path / "r.html", model)
     page = (tmp_path / "r.html").read_text()
+    assert "There is noise in wait." in page
     assert "group 3" in page and "The curve" not in page
 
 

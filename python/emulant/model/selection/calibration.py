@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from emulant import _core
+from emulant.data.arrays import Array
 from emulant.data.geometry import probes, varies_one_at_a_time
 from emulant.model.selection.search import BEYOND_DOUBT
 from emulant.model.selection.trial import Trial, tried
@@ -18,7 +19,7 @@ _ABRUPTNESS = (
     6.0  # a jump may lie right beside a site, where the variance is far below its left-out one
 )
 _NEIGHBOURS = 6  # a site's surprise spreads as far as so many neighbours
-_MOST_SHIFT = 0.05  # of the squared error that the model expects
+_MOST_SHIFT, _MOST_SHIFT_BY_LIMITS = 0.05, 0.2  # of the squared error that the model expects
 _MOST_WIDENING = 1e12
 _INTERACTIONS = 0.25  # their prior variance, as a share of that of the main effects
 _MANY_ESTIMATES = 1.5  # the core's widening where there is a hyperparameter for every ten sites
@@ -53,21 +54,24 @@ def calibrated(core: _core.Emulator, trial: Trial) -> _core.Emulator:
     heights = excess * (_ABRUPTNESS if is_quiet else 1.0)
     if not trial.is_exact:  # only the latent variance is inflated, but the sum must grow
         heights *= 1 + noise / np.maximum(latent, 1e-4 * noise)
-    wider = core.widened(factor, heights.tolist(), _NEIGHBOURS)
-    if not problem.scales.has_transform:
-        return (
-            _wider_beyond_the_box(trial, wider) if trial.is_exact and trial.choice.warp else wider
-        )
-    if factor == 1 and not heights.any():
-        return wider
-    # Under a transform, variance moves the mean. That shift must stay small beside its errors.
-    means, allowed = trial.over_the_box().mean, _MOST_SHIFT * trial.expected_error
+    wider = core.widened(*_harmless(trial, factor, heights))
+    if trial.is_exact and trial.choice.warp and not problem.scales.has_transform:
+        return _wider_beyond_the_box(trial, wider)
+    return wider
+
+
+def _harmless(trial: Trial, factor: float, heights: Array) -> tuple[float, list[float], int]:
+    """As much of a widening as leaves the mean in place, which a transform or limit would move."""
+    if trial.problem.scales.is_plain or (factor == 1 and not heights.any()):
+        return factor, heights.tolist(), _NEIGHBOURS
+    most = _MOST_SHIFT if trial.problem.scales.has_transform else _MOST_SHIFT_BY_LIMITS
+    means, allowed = trial.over_the_box().mean, most * trial.expected_error
     for share in 0.5 ** np.arange(11):
         widening = 1 + share * (factor - 1), (share * heights).tolist(), _NEIGHBOURS
         shifted = replace(trial, core=trial.core.widened(*widening)).over_the_box().mean
         if np.mean((shifted - means) ** 2) <= allowed:
-            return core.widened(*widening)
-    return core
+            return widening
+    return 1.0, [0.0] * len(heights), _NEIGHBOURS
 
 
 def _wider_beyond_the_box(trial: Trial, core: _core.Emulator) -> _core.Emulator:

@@ -123,6 +123,8 @@ def _selected(whole: Problem, search: Search, pilot: Trial, why: str) -> Selecte
     ):
         scales, of_limits = with_limits(judged)
         problem, reasons = replace(problem, scales=scales), reasons + of_limits
+        if of_limits:
+            judged = replace(judged, problem=replace(judged.problem, scales=scales))
     return Selected(
         final.choice, problem, calibrated(final.core, judged), tuple(reasons), allowance
     )

@@ -8,7 +8,7 @@ from emulant import criteria, kernels, noise, optimizers, priors, simulators
 from emulant._core import __version__
 from emulant.analysis import active_subspace, compare, sobol_indices
 from emulant.data.runs import Summary
-from emulant.data.space import Fixed, Integer, Real, Space
+from emulant.data.space import Categorical, Fixed, Integer, Real, Space
 from emulant.design import (
     Search,
     Suggestion,
@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from emulant.study import Command, Run, Study
 
 __all__ = [
+    "Categorical",
     "Command",
     "Criterion",
     "EmulantError",

@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from emulant.data.arrays import Array
+from emulant.data.frames import has_labels
 from emulant.errors import InputError
 from emulant.model import fit
 
@@ -55,7 +56,11 @@ class EmulantRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit to runs; y is (N,) or (N, outputs)."""
-        X, y = validate_data(self, X, y, multi_output=True, y_numeric=True)
+        if has_labels(X, self.space):
+            X, y = validate_data(self, X, y, skip_check_array=True)
+            y = np.asarray(y)
+        else:
+            X, y = validate_data(self, X, y, multi_output=True, y_numeric=True)
         options = self.get_params(deep=False)
         options["transform"] = options.pop("transform_output")
         seed = options.pop("random_state")
@@ -72,7 +77,7 @@ class EmulantRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
         if return_std and return_cov:
             raise InputError("Ask for return_std or return_cov, not both.")
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False)
+        X = validate_data(self, X, reset=False, skip_check_array=bool(self.model_.space.categories))
         if not return_std and not return_cov:
             return self.model_.predict_mean(X)
         found = self.model_.predict(X)

@@ -80,8 +80,8 @@ def test_a_missing_value_is_located(model, library, cell):
         model.predict(library.DataFrame({"rate": [1.0, 1.0], "load": [12.0, cell]}))
 
 
-def test_text_is_refused_with_its_column(library):
-    frame = library.DataFrame({"rate": [1, 2, 3], "mode": ["slow", "fast", "slow"]})
+def test_text_among_numbers_is_refused_with_its_column(library):
+    frame = library.DataFrame({"rate": [1, 2, 3], "mode": ["1", "slow", "3"]})
     with pytest.raises(emulant.InputError, match=r"'mode'.*'slow'"):
         emulant.fit(frame, [1, 2, 3])
 

@@ -34,7 +34,7 @@ def test_an_input_is_consistent_with_itself(given):
 def test_each_integer_gets_an_equal_share_of_the_draws():
     draws = Integer(-1, 3).sample((np.arange(100) + 0.5) / 100)
     values, counts = np.unique(draws, return_counts=True)
-    assert values.tolist() == Integer(-1, 3).levels().tolist() and set(counts) == {20}
+    assert values.tolist() == Integer(-1, 3).grid().tolist() and set(counts) == {20}
 
 
 @pytest.mark.parametrize(

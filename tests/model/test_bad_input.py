@@ -32,7 +32,7 @@ def test_input_errors_are_value_errors():
         ((spoilt(X, (6, 0), "fast"), Y), "row 6, column 0 is 'fast'"),
         ((FRAME.assign(staff=spoilt(Y, 7, np.nan)), Y), "row 7, column 'staff'"),
         ((FRAME.assign(staff=pd.array(spoilt(Y, 7, None), "Float64")), Y), "row 7, column 'staff'"),
-        ((FRAME.assign(site="north"), Y), "Column 'site' of X must hold numbers"),
+        ((FRAME.assign(site=[*range(19), "north"]), Y), "Column 'site' of X must hold numbers"),
         ((FRAME.assign(day=pd.Timestamp(0)), Y), "Column 'day'"),
         ((FRAME[["rate", "rate"]], Y), "its own name"),
         (([{"a": 1}, {"b": 2}], [1, 2]), "Row 1 of X has no 'a'"),

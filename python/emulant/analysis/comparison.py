@@ -1,10 +1,11 @@
 """Two models of the same runs, side by side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emulant.data.arrays import Array
+from emulant.data.labels import label_text
 from emulant.data.runs import Runs
 from emulant.errors import InputError
 from emulant.model import Model, predictor_of
@@ -58,5 +59,12 @@ def _scored(model: Model) -> tuple[Runs, Array]:
     variance = (left_out.latent_variance.reshape(shape) + noise)[:, varies]
     errors = (runs.means - left_out.mean.reshape(shape)) ** 2 + runs.squares / runs.counts[:, None]
     scores = -errors[:, varies] / variance - np.log(variance)
+    sites = runs.sites.copy()
+    for position, given in enumerate(model.space.inputs.values()):
+        if given.labels:  # two models may number the same levels differently
+            texts = np.array([label_text(each) for each in given.labels])
+            ranks = np.unique(texts[sites[:, position].astype(np.intp)], return_inverse=True)[1]
+            sites[:, position] = ranks
+    runs = replace(runs, sites=sites)
     order = np.lexsort(runs.sites.T)
     return runs.take(order), scores.mean(axis=1)[order]

@@ -62,12 +62,16 @@ def sobol_indices(
     require_memory(needed, f"A sample of {2**power:,} points", "Ask for fewer points.")
     unit = qmc.Sobol(2 * d, rng=whole_number(seed, "seed", 0)).random_base2(power)
     A, B = map(space.sample, np.hsplit(unit, 2))
-    at_a, at_b = model.predict_mean(A), model.predict_mean(B)
+
+    def mean(X: Array) -> Array:
+        return model.predict_mean(space.labelled(X))
+
+    at_a, at_b = mean(A), mean(B)
     both = np.concatenate([at_a, at_b])
     centre, variance = both.mean(axis=0), np.maximum(both.var(axis=0), np.finfo(float).tiny)
     first, total = [], []
     for position in range(d):
-        change = model.predict_mean(np.where(np.arange(d) == position, B, A)) - at_a
+        change = mean(np.where(np.arange(d) == position, B, A)) - at_a
         first.append(np.mean((at_b - centre) * change, axis=0) / variance)
         total.append(np.mean(change**2, axis=0) / (2 * variance))
     return SobolIndices(space.names, np.clip(first, 0, 1), np.clip(total, 0, 1))

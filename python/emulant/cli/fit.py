@@ -1,5 +1,6 @@
 """`emulant fit`: from a table of runs to a model."""
 
+import dataclasses
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,11 +9,13 @@ from typer import Argument, Option
 
 import emulant
 from emulant.cli.flags import Seed, Threads, table_flags
+from emulant.cli.levels import Levels, level_flags
 from emulant.cli.output import is_standard, note, refuse_overwrite
 from emulant.cli.parts import model_flags
 from emulant.cli.progress import FitProgress
 from emulant.cli.ranges import Ranges, assignments, chosen, range_flags, with_units
 from emulant.cli.runs import Columns, column_flags
+from emulant.data.frames import NumberedSites
 from emulant.data.space import Space
 from emulant.data.tables import Table, TableOptions, read_table
 from emulant.data.tables.selection import Runs
@@ -26,6 +29,7 @@ _MOST_OUTPUTS_SHOWN = 20
 
 @table_flags
 @model_flags
+@level_flags
 @range_flags
 @column_flags
 def fit(
@@ -43,6 +47,7 @@ def fit(
     *,
     columns: Columns,
     ranges: Ranges,
+    categories: Levels,
     model_options: dict[str, Any],
     table_options: TableOptions,
 ) -> None:
@@ -51,16 +56,18 @@ def fit(
         raise InputError("--out and --report need the name of a file, not '-'.")
     refuse_overwrite([out, report], [file, test])
     table = read_table(file, table_options)
-    runs, variances = columns.training_runs(table)
+    runs, variances = columns.training_runs(table, categories)
     if variances is not None:
         if model_options.get("noise") not in (None, {"name": "known"}):
             raise InputError("--variance gives the noise, so leave out --noise and its options.")
         model_options["noise"] = emulant.noise.Known(variances)
     held = columns.test_runs(read_table(test, table_options), table, runs) if test else None
     space = _space(table, runs, ranges, unit)
+    names = runs.input_names
+    found = NumberedSites(runs.X, {names.index(k): given for k, given in runs.categories.items()})
     with FitProgress() as progress:
         model = emulant.fit(
-            runs.X,
+            found if space is None else space.labelled(runs.X),
             _squeezed(runs),
             space=space,
             input_names=runs.input_names,
@@ -75,6 +82,7 @@ def fit(
     print(_summary(model))
     scores = None
     if held is not None:
+        held = dataclasses.replace(held, X=model.space.labelled(held.X))
         scores = model.evaluate(held.X, _squeezed(held))
         print(_describe_scores(scores, len(held.X)))
         if 1 < len(runs.output_names) <= _MOST_OUTPUTS_SHOWN:
@@ -102,7 +110,7 @@ def _space(table: Table, runs: Runs, ranges: Ranges, unit: list[str] | None) -> 
         column = runs.X[:, names.index(name)]
         for value in column[column % 1 != 0][:1]:
             raise InputError(f"--integer names {name!r}, but a run has it at {value:g}.")
-    return Space(with_units(ranges.applied_to(Space.around(runs.X, names)), units))
+    return Space(with_units(ranges.applied_to(Space.around(runs.X, names, runs.categories)), units))
 
 
 def _summary(model: "Model") -> str:
@@ -110,6 +118,7 @@ def _summary(model: "Model") -> str:
 
     def with_flags(reason: re.Match[str]) -> str:
         text = re.sub(r"\b(kernel|noise|warp|transform|outputs)='?(\w+)'?", r"--\1 \2", reason[0])
+        text = re.sub(r"correlation and own_means.*", "--correlation and --own-means.", text)
         return text.replace("with output_bounds", "with --output-bounds")
 
     return re.sub(r"(?m)^ +auto  .*$", with_flags, repr(model))

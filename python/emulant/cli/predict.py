@@ -12,7 +12,8 @@ import emulant
 from emulant.cli.flags import CsvOut, ModelFile, table_flags
 from emulant.cli.output import emit, note, refuse_overwrite
 from emulant.data.arrays import Array
-from emulant.data.tables import TableOptions, read_table
+from emulant.data.tables import TableOptions
+from emulant.data.tables.reading import read_points
 from emulant.data.tables.table import folded, listed
 from emulant.data.tables.writing import format_rows
 from emulant.errors import InputError
@@ -47,16 +48,17 @@ def predict(
         raise InputError(f"--threshold needs a finite number, not {threshold}.")
     refuse_overwrite([out], [model_file, file])
     model = emulant.load(model_file)
-    X = read_table(file, table_options).numbers(model.input_names)
+    X = read_points(file, table_options, model.space)
     model.space.on_scale(X)  # refuses bad points before any row is printed
     _note_extrapolation(model, X)
     emit(_pieces(model, X, level, latent, threshold), out)
 
 
 def _note_extrapolation(model: "Model", X: Array) -> None:
-    low, high = model.sites.min(axis=0), model.sites.max(axis=0)
+    sites = model.space.numbered(model.sites)
+    low, high = sites.min(axis=0), sites.max(axis=0)
     margin = (high - low) / 10
-    outside = (low - margin > X) | (high + margin < X)
+    outside = ((low - margin > X) | (high + margin < X)) & ~model.space.is_categorical
     if outside.any():
         names = [name for name, far in zip(model.input_names, outside.T, strict=True) if far.any()]
         note(
@@ -71,7 +73,7 @@ def _pieces(
     """The CSV in blocks of rows, so that a pipe sees the first ones at once."""
     step = max(1, _CELLS_AT_ONCE // (X.shape[1] + 6 * len(model.output_names)))
     for start in range(0, len(X), step):
-        block = X[start : start + step]
+        block = model.space.labelled(X[start : start + step])
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Some points lie far outside")  # noted once, above
             prediction = model.predict(block)

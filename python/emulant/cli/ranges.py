@@ -38,20 +38,34 @@ class Ranges:
         names = space.names
         corners = np.vstack([space.low, space.high, space.low if reach is None else reach])
         limits = {name: (min(c), max(c)) for name, c in zip(names, corners.T, strict=True)}
+        # A wildcard passes over the categorical inputs.
+        for name in sorted(self.mentioned(names) & set(space.categories) & self._named()):
+            raise InputError(
+                f"{name!r} is categorical, so --bounds, --integer and --log cannot apply to it. "
+                "Name only numeric inputs in those flags; --levels lists a category's levels."
+            )
         for name, text in assignments("--bounds", self.bounds, names, "NAME=LOW:HIGH"):
             limits[name] = _range(name, text)
         for name, text in assignments("--fix", fixed, names, "NAME=VALUE"):
-            limits[name] = (_number("--fix", name, text),) * 2
+            if name not in space.categories:
+                limits[name] = (_number("--fix", name, text),) * 2
         whole, logged = chosen(self.integer, names), chosen(self.log, names)
         inputs: dict[str, Input] = {}
         for name, given in space.inputs.items():
             is_integer = name in whole or given.is_integer
             is_log = name in logged or given.is_log
             try:
-                inputs[name] = _input(*limits[name], is_integer, is_log, given.unit)
+                inputs[name] = (
+                    given if given.labels else _input(*limits[name], is_integer, is_log, given.unit)
+                )
             except InputError as error:
                 raise InputError(f"Input {name!r}: {error}") from None
         return inputs
+
+    def _named(self) -> set[str]:
+        patterns = [each.partition("=")[0] for each in self.bounds or ()]
+        patterns += [*(self.integer or ()), *(self.log or ())]
+        return {*patterns, *(part.strip() for each in patterns for part in each.split(","))}
 
     def mentioned(self, names: Names) -> set[str]:
         """The inputs that any flag speaks of."""

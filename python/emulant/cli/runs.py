@@ -1,12 +1,20 @@
 """The flags that pick the runs out of a table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from emulant.cli.flags import flag_group, panel
+from emulant.cli.levels import Levels
 from emulant.data.arrays import Array
 from emulant.data.tables import Table
-from emulant.data.tables.selection import Runs, other_inputs, select, take_runs, take_wide_runs
+from emulant.data.tables.selection import (
+    Runs,
+    categories_among,
+    other_inputs,
+    select,
+    take_runs,
+    take_wide_runs,
+)
 from emulant.data.tables.table import listed
 from emulant.errors import InputError
 
@@ -35,18 +43,18 @@ class Columns:
         str | None, _columns("Each run's known noise variance.", metavar="COLUMN")
     ] = None
 
-    def training_runs(self, table: Table) -> tuple[Runs, Array | None]:
+    def training_runs(self, table: Table, levels: Levels) -> tuple[Runs, Array | None]:
         """The runs to fit, and their variances if these are given."""
         if self.variance is None:
-            return self._runs(table, []), None
+            return self._runs(table, [], levels), None
         given = select(table, [self.variance])
         if len(given) > 1 or self.replicates:
             raise InputError("--variance takes one column, of a table with one run on each row.")
         # Read as one more result, so that --drop-missing leaves out the same rows of each.
-        runs = self._runs(table, given)
-        return Runs(runs.X, runs.y[:, :-1], runs.input_names, runs.output_names[:-1]), runs.y[:, -1]
+        runs = self._runs(table, given, levels)
+        return replace(runs, y=runs.y[:, :-1], output_names=runs.output_names[:-1]), runs.y[:, -1]
 
-    def _runs(self, table: Table, further: list[int]) -> Runs:
+    def _runs(self, table: Table, further: list[int], levels: Levels) -> Runs:
         if not (self.response or self.replicates):
             raise InputError(
                 f"Say which column of {table.source} is the result, as in --response "
@@ -56,15 +64,19 @@ class Columns:
         ignored = select(table, self.ignore or ())
         results = [position for position in results if position not in ignored] or results
         results += further
+        others = [name for at, name in enumerate(table.names) if at not in (*results, *ignored)]
+        declared = {table.position(k): v for k, v in levels.declared(tuple(others)).items()}
         if self.inputs:
             inputs = [each for each in select(table, self.inputs) if each not in ignored]
         else:
-            inputs = other_inputs(table, results, ignored)
+            inputs = other_inputs(table, results, ignored, list(declared))
+        categories = categories_among(table, inputs, declared)
         if not self.replicates:
-            return take_runs(table, inputs, results)
+            return take_runs(table, inputs, results, categories)
         if len(self.response or ()) > 1:
             raise InputError("With --replicates, --response is the one name for all of them.")
-        return take_wide_runs(table, inputs, results, self.response[0] if self.response else None)
+        name = self.response[0] if self.response else None
+        return take_wide_runs(table, inputs, results, name, categories)
 
     def test_runs(self, table: Table, training: Table, runs: Runs) -> Runs:
         """Held-out runs, with the columns of the training runs."""
@@ -75,12 +87,15 @@ class Columns:
                 f"{table.source} has a header but {training.source} has none, so their columns "
                 "cannot be matched. Give both the same header."
             )
-        if self.replicates and not table.find(runs.output_names[0]):
-            inputs = table.positions(runs.input_names)
-            return take_wide_runs(table, inputs, select(table, self.replicates))
-        positions = table.positions(runs.input_names + runs.output_names)
-        count = len(runs.input_names)
-        return take_runs(table, positions[:count], positions[count:])
+        is_wide = self.replicates and not table.find(runs.output_names[0])
+        positions = table.positions(runs.input_names + (() if is_wide else runs.output_names))
+        inputs = dict(zip(runs.input_names, positions, strict=False))
+        categories = {inputs[name]: given for name, given in runs.categories.items()}
+        count = len(inputs)
+        if is_wide:
+            replicates = select(table, self.replicates or ())
+            return take_wide_runs(table, positions, replicates, None, categories)
+        return take_runs(table, positions[:count], positions[count:], categories)
 
 
 column_flags = flag_group("columns", Columns)

@@ -8,13 +8,15 @@ from typer import Option
 
 import emulant
 from emulant.cli.flags import CsvOut, ModelFile, Seed, Threads, table_flags
+from emulant.cli.levels import narrowed
 from emulant.cli.output import emit, note, refuse_overwrite
 from emulant.cli.parts import part
 from emulant.cli.ranges import Ranges, range_flags
-from emulant.data.arrays import Array, Names
+from emulant.data.arrays import Array, Rows
 from emulant.data.space import Real, Space
-from emulant.data.tables import TableOptions, format_csv, read_table
+from emulant.data.tables import TableOptions, format_csv
 from emulant.data.tables.header import EmptyTableError
+from emulant.data.tables.reading import read_points
 from emulant.data.tables.table import listed
 from emulant.errors import InputError
 
@@ -46,6 +48,9 @@ def suggest(
     fix: Annotated[
         list[str] | None, Option(help="Hold an input at one value.", metavar="NAME=VALUE")
     ] = None,
+    levels: Annotated[
+        list[str] | None, Option(help="The only levels of a category to use.", metavar="NAME=A,B")
+    ] = None,
     out: CsvOut = None,
     seed: Seed = 0,
     threads: Threads = None,
@@ -60,8 +65,8 @@ def suggest(
         settings.append(f"threshold={threshold!r}")
     model = emulant.load(model_file)
     names = model.input_names
-    allowed = read_table(candidates, table_options).numbers(names) if candidates else None
-    space = _space(model, ranges, fix or [], allowed)
+    allowed = read_points(candidates, table_options, model.space) if candidates else None
+    space = _space(model, ranges, fix or [], levels or [], allowed)
     chosen = emulant.suggest(
         model,
         criterion=part("criterion", criterion, settings),
@@ -69,8 +74,8 @@ def suggest(
         batch=batch,
         seed=seed,
         space=space,
-        pending=_sites(pending, names, table_options),
-        failed=_sites(failed, names, table_options),
+        pending=_sites(pending, model.space, table_options),
+        failed=_sites(failed, model.space, table_options),
         threads=threads,
     )
     _note_whole_inputs(model, space, ranges, chosen.X)
@@ -99,34 +104,38 @@ def _horizon(text: str) -> Any:
     return emulant.Target(*settings)
 
 
-def _sites(path: Path | None, names: Names, options: TableOptions) -> Array | None:
+def _sites(path: Path | None, space: Space, options: TableOptions) -> Rows | None:
     try:
-        return read_table(path, options).numbers(names) if path else None
+        return space.labelled(read_points(path, options, space)) if path else None
     except EmptyTableError:
         return None  # a script's list of pending runs is often empty
 
 
-def _space(model: "Model", ranges: Ranges, fixed: list[str], allowed: Array | None) -> Space:
+def _space(
+    model: "Model", ranges: Ranges, fixed: list[str], levels: list[str], allowed: Array | None
+) -> Space:
     if allowed is None:
-        return Space(ranges.applied_to(model.space, fixed))
+        return Space(narrowed(ranges.applied_to(model.space, fixed), levels, fixed))
     # Candidates may lie beyond the runs; the flags then say which of them to consider.
-    inputs = ranges.applied_to(model.space, fixed, reach=allowed)
-    inside = (Space(inputs).snap(allowed) == allowed).all(axis=1)
+    inputs = narrowed(ranges.applied_to(model.space, fixed, reach=allowed), levels, fixed)
+    box = Space(inputs).numbered_as(model.space, allowed)
+    inside = (box.snap(allowed) == allowed).all(axis=1)
     if not inside.any():
-        raise InputError("No candidate meets --bounds, --fix and --integer. Loosen them.")
+        raise InputError("No candidate meets --bounds, --fix, --levels and --integer. Loosen them.")
     if not inside.all():
         note(
             f"{np.sum(~inside):,} candidate(s) are not among the inputs' values, and are left out."
         )
-    return Space(inputs, candidates=allowed[inside])
+    return Space(inputs, candidates=model.space.labelled(allowed[inside]))
 
 
-def _note_whole_inputs(model: "Model", space: Space, ranges: Ranges, X: Array) -> None:
+def _note_whole_inputs(model: "Model", space: Space, ranges: Ranges, X: Rows) -> None:
     """Whole numbers so far may be chance, so they earn a hint and no rounding."""
     spoken_of = ranges.mentioned(space.names)
+    sites, X = model.space.numbered(model.sites), space.numbered(X)
     whole = [
         name
-        for (name, given), old, new in zip(space.inputs.items(), model.sites.T, X.T, strict=True)
+        for (name, given), old, new in zip(space.inputs.items(), sites.T, X.T, strict=True)
         if isinstance(given, Real) and name not in spoken_of
         if np.all(old == np.round(old)) and np.any(new != np.round(new))
     ]

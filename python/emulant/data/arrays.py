@@ -1,7 +1,7 @@
 """Turning lists, arrays and data frames into checked matrices."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +13,10 @@ Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Names: TypeAlias = tuple[str, ...]
+Rows: TypeAlias = NDArray[Any]
+"""Inputs as users see them: floats, or objects if some columns hold labels."""
+Readers: TypeAlias = Mapping[int, Callable[[Any, str], Array]]
+"""By position, what turns a column of labels, and words for where it is, into numbers."""
 
 _LABEL = re.compile(r"^[-+.\d]|/")  # the start of a number or a date, or a MultiIndex's slash
 
@@ -33,17 +37,27 @@ def whole_number(value: Any, what: str, least: int, most: float = np.inf) -> int
     return int(value)
 
 
-def as_matrix(values: Any, what: str, wanted: Names | None = None) -> tuple[Array, Names | None]:
+def as_columns(values: Any, what: str) -> tuple[list[NDArray[Any]], Names | None]:
+    """The columns, each in a type of its own, with their names if they have any."""
+    if (named := _named_columns(values, what, None)) is not None:
+        return [_typed(column) for column in named.values()], tuple(named)
+    cells = _cells([] if isinstance(values, str) else values)
+    return [_typed(each.tolist()) for each in (cells.T if cells.ndim == 2 else ())], None
+
+
+def as_matrix(
+    values: Any, what: str, wanted: Names | None = None, readers: Readers | None = None
+) -> tuple[Array, Names | None]:
     """A finite (rows, columns) matrix, with its column names if it has any.
 
     A 1-D input is one column. With `wanted`, named columns are picked by name and the rest ignored.
     """
     columns = _named_columns(values, what, wanted)
     if columns is None:
-        matrix, names = _numbers(values, what), None
+        matrix, names = _numbers(_read(values, what, readers) if readers else values, what), None
     else:
         names = tuple(columns) if wanted is None else wanted
-        matrix = _stack(columns, names, what)
+        matrix = _stack(columns, names, what, readers or {})
     if matrix.ndim > 2:
         raise InputError(f"{what} has shape {matrix.shape}; give one row a run, in two dimensions.")
     if matrix.ndim < 2:
@@ -59,7 +73,9 @@ def as_matrix(values: Any, what: str, wanted: Names | None = None) -> tuple[Arra
     return matrix, names
 
 
-def as_points(values: Any, what: str, names: Names, *, by_name: bool = True) -> Array:
+def as_points(
+    values: Any, what: str, names: Names, *, by_name: bool = True, readers: Readers | None = None
+) -> Array:
     """Rows with one column for each of `names`. A flat list of that many numbers is one row.
 
     Without `by_name`, named columns are taken in their order unless all of `names` are among them.
@@ -69,7 +85,13 @@ def as_points(values: Any, what: str, names: Names, *, by_name: bool = True) -> 
         values = values.to_dict()  # a row of a pandas frame
     columns = _named_columns(values, what, names)
     by_name = by_name or set(names) <= set(columns or ())
-    matrix, found = as_matrix(columns or values, what, names if by_name else None)
+    if readers and columns is None:
+        cells = np.array(values, object)
+        is_row = cells.ndim == 1 and len(cells) in (0, len(names)) and not _is_ragged(cells)
+        values = cells.reshape(-1, len(names)) if is_row else cells
+        if _cells(values).shape[1:] != (len(names),) and not _is_ragged(cells):
+            values, readers = np.zeros(cells.shape), None  # only its shape is spoken of
+    matrix, found = as_matrix(columns or values, what, names if by_name else None, readers)
     if found is None and np.ndim(values) == 1 and len(matrix) in (0, len(names)):
         matrix = matrix.reshape(-1, len(names))
     if matrix.shape[1] != len(names):
@@ -144,15 +166,46 @@ def _entries(rows: Sequence[Any], name: Any, what: str) -> list[Any]:
     return [row[name] for row in rows]
 
 
-def _stack(columns: dict[str, Any], names: Sequence[str], what: str) -> Array:
+def _cells(values: Any) -> NDArray[Any]:
+    """A table of objects, so that a number beside a label is not turned into text."""
+    cells = np.array(values, object)
+    return cells.reshape(-1, 1) if cells.ndim < 2 and not _is_ragged(cells) else cells
+
+
+def _is_ragged(cells: NDArray[Any]) -> bool:
+    return cells.ndim == 1 and any(isinstance(x, list | tuple | np.ndarray) for x in cells)
+
+
+def _typed(column: Any) -> NDArray[Any]:
+    """A column as an array of numbers if it holds nothing else, or of objects."""
+    if isinstance(column, np.ndarray) and column.dtype != object:
+        return np.atleast_1d(column)
+    cells = np.atleast_1d(np.array(column, object))
+    kinds = set(map(type, cells.ravel().tolist()))
+    is_plain = bool not in kinds and all(issubclass(x, int | float | np.number) for x in kinds)
+    return np.array(cells.tolist()) if is_plain else cells
+
+
+def _read(values: Any, what: str, readers: Readers) -> NDArray[Any]:
+    cells = _cells(values)
+    if _is_ragged(cells):
+        raise InputError(f"{what} has rows of unequal length; give a rectangular table.")
+    for position, read in readers.items():
+        if cells.ndim == 2 and position < cells.shape[1]:
+            cells[:, position] = read(cells[:, position], f"Column {position} of {what}")
+    return cells
+
+
+def _stack(columns: dict[str, Any], names: Sequence[str], what: str, readers: Readers) -> Array:
     picked = []
-    for name in names:
+    for position, name in enumerate(names):
         if name not in columns:
             raise InputError(
                 f"{what} has no column {name!r}; it has {', '.join(map(repr, columns))}. "
                 "Add or rename that column."
             )
-        picked.append(np.atleast_1d(_numbers(columns[name], f"Column {name!r} of {what}")))
+        read = readers.get(position, _numbers)
+        picked.append(np.atleast_1d(read(columns[name], f"Column {name!r} of {what}")))
     if len({column.shape for column in picked}) != 1 or picked[0].ndim != 1:
         raise InputError(f"{what} needs at least one column, and columns of equal length.")
     return np.column_stack(picked)

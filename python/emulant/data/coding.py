@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from emulant.data.arrays import Array, Indices, Mask
+from emulant.data.arrays import Array, Indices, Mask, Rows
+from emulant.data.inputs import Categorical
 from emulant.data.runs import Runs
 from emulant.data.space import Space
 
@@ -46,6 +47,18 @@ class Coding:
         return _at_least_one(self.varies)
 
     @cached_property
+    def categories(self) -> dict[int, Categorical]:
+        """The categorical inputs that vary, by their positions among the core's inputs."""
+        given = [self.space.inputs[self.space.names[i]] for i in self.inputs]
+        found = {at: each for at, each in enumerate(given) if isinstance(each, Categorical)}
+        return {at: each for at, each in found.items() if each.level_count > 1}
+
+    @cached_property
+    def is_categorical(self) -> Mask:
+        """Whether each of the core's inputs is one of the `categories`."""
+        return np.array([at in self.categories for at in range(len(self.inputs))])
+
+    @cached_property
     def outputs(self) -> Indices:
         """The outputs that the core sees."""
         return _at_least_one(self.scales > 0)
@@ -80,6 +93,10 @@ class Coding:
     def decode(self, coded: Array) -> Array:
         """The inverse of `code`."""
         return self.space.off_scale(self.on_scale(coded))
+
+    def for_users(self, coded: Array) -> Rows:
+        """Coded points as a user's function or a plugin receives them."""
+        return self.space.labelled(self.decode(coded))
 
     def for_all_inputs(self, values: Array, otherwise: float) -> Array:
         """Values along the last axis for the core's inputs, spread over the user's."""

@@ -1,4 +1,7 @@
-"""The shape of a design: its spacing, its clusters, and whether it is a grid. Sites are coded."""
+"""The shape of a design: its spacing, its clusters, and whether it is a grid. Sites are coded.
+
+Where a function takes `categorical`, that says which of the columns are categorical inputs.
+"""
 
 import numpy as np
 
@@ -28,10 +31,26 @@ def nearest(points: Array, sites: Array | None = None) -> tuple[Indices, Array]:
     return rows, np.linalg.norm(points - others[rows], axis=1)
 
 
-def probes(sites: Array, count: int = 128) -> Array:
-    """Random points of the box around the sites, in pairs that are symmetric about its centre."""
+def embedded(points: Array, categorical: Mask) -> Array:
+    """The points with a column for each level, so that any two levels are 1 apart."""
+    if not categorical.any():
+        return points
+    levels = (column[:, None] == np.unique(column) for column in points[:, categorical].T)
+    return np.hstack([points[:, ~categorical], *(each * np.sqrt(0.5) for each in levels)])
+
+
+def probes(sites: Array, categorical: Mask, count: int = 128) -> Array:
+    """Random points of the box around the sites, in pairs that are symmetric about its centre.
+
+    Their levels are those of random sites, which owes nothing to how the levels are numbered.
+    """
     unit = np.random.default_rng(0).random((count // 2, sites.shape[1]))
-    return np.asarray(sites.min(axis=0) + np.ptp(sites, axis=0) * np.vstack([unit, 1 - unit]))
+    points = sites.min(axis=0) + np.ptp(sites, axis=0) * np.vstack([unit, 1 - unit])
+    for position in np.flatnonzero(categorical):
+        points[:, position] = sites[
+            np.tile(unit[:, position] * len(sites), 2).astype(int), position
+        ]
+    return np.asarray(points)
 
 
 def edge_gaps(sites: Array) -> Array:
@@ -47,13 +66,18 @@ def edge_gaps(sites: Array) -> Array:
     return np.where(is_true_edge, 0.0, _EDGE_SPACINGS * spacings)
 
 
-def spread_sites(sites: Array) -> Indices | None:
+def spread_sites(sites: Array, categorical: Mask) -> Indices | None:
     """The sites that are left once each cluster is thinned to the spacing of the rest.
 
     It is None if the design has no cluster to speak of.
     """
     n, d = sites.shape
-    radius = _CROWDED * nearest(probes(sites), sites)[1].mean()
+    both = embedded(np.vstack([sites, probes(sites, categorical)]), categorical)
+    sites, gaps = both[:n], nearest(both[n:], both[:n])[1]
+    if categorical.any():
+        # A probe whose levels no site has would make every design look crowded.
+        gaps = np.append(gaps[gaps < 1], 0.0)
+    radius = _CROWDED * gaps.mean()
     if n < 10 or np.mean(nearest(sites)[1] < radius) < _LEAST_CROWD:
         return None
     is_open, kept = np.ones(n, bool), []
@@ -65,7 +89,7 @@ def spread_sites(sites: Array) -> Indices | None:
     return np.array(kept) if is_clustered else None
 
 
-def level_folds(sites: Array) -> list[tuple[int, Mask]]:
+def level_folds(sites: Array, categorical: Mask) -> list[tuple[int, Mask]]:
     """For a grid, each input with alternate inner levels of it to hold out; otherwise nothing.
 
     A site left out alone is pinned down by the lines through it, which tests nothing between them.
@@ -76,7 +100,7 @@ def level_folds(sites: Array) -> list[tuple[int, Mask]]:
     if d < 2 or len(repeats) < d - 1 or not _lie_on_lines(np.column_stack(ranks)):
         return []
     folds = []
-    for position in repeats:
+    for position in (each for each in repeats if not categorical[each]):
         is_inner = (ranks[position] > 0) & (ranks[position] < ranks[position].max())
         folds += [(position, is_inner & (ranks[position] % 2 == parity)) for parity in (0, 1)]
     usable = [(position, held) for position, held in folds if 0 < held.sum() <= n / 2]

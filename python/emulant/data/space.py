@@ -7,11 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from emulant.data.arrays import Array, Mask, Names, as_points
-from emulant.data.inputs import Fixed, Input, Integer, Real, input_from_shorthand, input_from_table
+from emulant.data.arrays import Array, Mask, Names, Readers, Rows, as_points
+from emulant.data.inputs import (
+    Categorical,
+    Fixed,
+    Input,
+    Integer,
+    Real,
+    input_from_shorthand,
+    input_from_table,
+)
 from emulant.errors import InputError
 
-__all__ = ["Fixed", "Input", "Integer", "Real", "Space", "default_names"]
+__all__ = ["Categorical", "Fixed", "Input", "Integer", "Real", "Space", "default_names"]
 
 _SAMPLE_POINTS = 2048
 
@@ -25,6 +33,9 @@ class Space:
     """Named inputs, optionally narrowed to a finite set of `candidates` or a `feasible` region.
 
     `feasible` takes a dict of one run's inputs and says whether that run may be made.
+
+    Users' rows hold the labels of categorical inputs, in arrays of objects. Inside the library a
+    level is its position in the list, in arrays of floats. `labelled` and `numbered` convert them.
     """
 
     def __init__(
@@ -32,7 +43,7 @@ class Space:
         inputs: Mapping[str, Any] | Sequence[Any],
         *,
         candidates: Any = None,
-        feasible: Callable[[dict[str, float]], bool] | None = None,
+        feasible: Callable[[dict[str, Any]], bool] | None = None,
     ) -> None:
         self.is_named = isinstance(inputs, Mapping)
         if isinstance(inputs, list | tuple | np.ndarray):
@@ -48,7 +59,18 @@ class Space:
         self.low, self.high = np.array([given.bounds for given in each], float).T.copy()
         self.is_log = np.array([given.is_log for given in each])
         self.is_integer = np.array([given.is_integer for given in each])
-        self.candidates = None if candidates is None else self._checked_candidates(candidates)
+        self.is_categorical = np.array([bool(given.labels) for given in each])
+        self.categories = {name: given for name, given in self.inputs.items() if given.labels}
+        self._has_scales = bool(self.is_log.any() or self.categories)
+        self.numbered_candidates = (
+            None if candidates is None else self._checked_candidates(candidates)
+        )
+
+    @property
+    def candidates(self) -> Rows | None:
+        """The only sites that may be run, if they are listed."""
+        sites = self.numbered_candidates
+        return None if sites is None else self.labelled(sites)
 
     @classmethod
     def of(cls, space: Any) -> "Space":
@@ -56,18 +78,54 @@ class Space:
         return space if isinstance(space, Space) else cls(space)
 
     @classmethod
-    def around(cls, X: Array, names: Names) -> "Space":
-        """The smallest box that holds the rows of `X`."""
+    def around(
+        cls, X: Array, names: Names, categories: Mapping[str, Input] | None = None
+    ) -> "Space":
+        """The smallest box that holds the rows of `X`, some of whose columns are `categories`."""
         ranges = zip(names, X.min(axis=0), X.max(axis=0), strict=True)
-        return cls({name: (low, high) if low < high else low for name, low, high in ranges})
+        box = {name: (low, high) if low < high else low for name, low, high in ranges}
+        return cls(box | dict(categories or {}))
+
+    def readers(self, names: Names | None = None) -> Readers:
+        """What numbers the columns of labels, if the columns are `names` or else our own."""
+        return readers_of(self.categories, names or self.names)
+
+    def points(self, X: Any, what: str = "X") -> Array:
+        """Rows as a user gives them, checked and numbered."""
+        return as_points(X, what, self.names, by_name=self.is_named, readers=self.readers())
+
+    def labelled(self, X: Array) -> Rows:
+        """Numbered rows as users see them. Without a categorical input they are `X` itself."""
+        if not self.categories:
+            return X
+        rows = X.astype(object)
+        for position, given in enumerate(self.inputs.values()):
+            if given.labels:
+                rows[..., position] = given.labelled(X[..., position])[()]
+        return rows
+
+    def numbered(self, X: Any) -> Array:
+        """The inverse of `labelled`. An array of plain numbers is taken to be numbered already."""
+        if not self.categories or np.asarray(X).dtype.kind in "iuf":
+            return np.asarray(X, float)
+        return self.points(X).reshape(np.shape(X))
+
+    def squared_distances(self, U: Array, point: Array) -> Array:
+        """From rows of the unit cube to one point of it. Any two levels are 1 apart."""
+        gaps = (U - point) ** 2
+        if self.categories:
+            gaps[:, self.is_categorical] = gaps[:, self.is_categorical] > 0
+        return np.asarray(gaps.sum(axis=1))
 
     def to_unit(self, X: Array) -> Array:
         """Rows in the unit cube; a fixed input maps to 0."""
         low, high = self.on_scale(np.array([self.low, self.high]))
         return np.asarray((self.on_scale(X) - low) / np.where(high > low, high - low, math.inf))
 
-    def from_unit(self, U: Array) -> Array:
-        """The inverse of `to_unit`, with integer inputs rounded."""
+    def from_unit(self, U: Array) -> Rows:
+        """The inverse of `to_unit`, with integer inputs rounded, and with labels for levels."""
+        if self.categories:
+            return self.labelled(self._by_column(U, lambda given, shares: given.from_unit(shares)))
         low, high = self.on_scale(np.array([self.low, self.high]))
         return self.snap(self.off_scale(low + np.asarray(U, float) * (high - low)))
 
@@ -76,20 +134,21 @@ class Space:
         return self._by_column(U, lambda given, shares: given.sample(shares))
 
     def snap(self, X: Array) -> Array:
-        """The nearest points of the box and its integer grid."""
-        return self._by_column(X, lambda given, values: given.snap(values))
+        """The nearest points of the box and its integer grid. Labels stay labels."""
+        snapped = self._by_column(self.numbered(X), lambda given, values: given.snap(values))
+        return snapped if np.asarray(X).dtype.kind in "iuf" else self.labelled(snapped)
 
     def on_scale(self, X: Array) -> Array:
-        """`X` with the logarithm taken of the log-scaled inputs."""
-        X = np.asarray(X, float)
-        if not self.is_log.any():
+        """`X` with the logarithm taken of the log-scaled inputs, and levels put from 0 to 1."""
+        X = self.numbered(X)
+        if not self._has_scales:
             return X
         self._refuse(X, lambda given, values: given.fault_in_points(values))
         return self._by_column(X, lambda given, values: given.on_scale(values))
 
     def off_scale(self, X: Array) -> Array:
         """The inverse of `on_scale`."""
-        if not self.is_log.any():
+        if not self._has_scales:
             return X
         return self._by_column(X, lambda given, values: given.off_scale(values))
 
@@ -97,16 +156,21 @@ class Space:
         """Refuse rows that a model over this space cannot take as runs."""
         self._refuse(X, lambda given, values: given.fault_in_runs(values))
 
-    def row(self, x: Array) -> dict[str, float]:
-        """One run's inputs by name, with ints where the input is whole."""
-        pairs = zip(self.inputs.items(), np.asarray(x, float).tolist(), strict=True)
+    def row(self, x: Array) -> dict[str, Any]:
+        """One run's inputs by name, with ints where the input is whole, and labels for levels."""
+        pairs = zip(self.inputs.items(), self.numbered(x).tolist(), strict=True)
         return {name: given.typed(value) for (name, given), value in pairs}
+
+    def texts(self, x: Array, digits: int = 6) -> dict[str, str]:
+        """One run's inputs by name, written out for a sentence."""
+        pairs = zip(self.inputs.items(), self.numbered(x).tolist(), strict=True)
+        return {name: given.text(value, digits) for (name, given), value in pairs}
 
     def allows(self, X: Array) -> Mask:
         """Which rows the feasibility function accepts."""
         if self.feasible is None:
             return np.ones(len(X), bool)
-        return np.array([bool(self.feasible(self.row(x))) for x in X], bool)
+        return np.array([bool(self.feasible(self.row(x))) for x in self.numbered(X)], bool)
 
     @cached_property
     def feasible_sample(self) -> Array:
@@ -116,17 +180,17 @@ class Space:
         sequence = qmc.Sobol(len(self.names), rng=0)
         found: list[Array] = []
         while sum(map(len, found)) < _SAMPLE_POINTS // 4 and len(found) < 32:
-            points = self.from_unit(sequence.random(_SAMPLE_POINTS))
+            points = self.numbered(self.from_unit(sequence.random(_SAMPLE_POINTS)))
             found.append(points[self.allows(points)])
         return np.concatenate(found)
 
     def finite_sites(self, most: int) -> Array | None:
         """Every feasible site, for a candidate set or a grid of at most `most` points."""
-        sites = self.candidates
+        sites = self.numbered_candidates
         if sites is None:
             if math.prod(given.level_count for given in self.inputs.values()) > most:
                 return None
-            axes = [given.levels() for given in self.inputs.values()]
+            axes = [given.grid() for given in self.inputs.values()]
             sites = np.stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")], axis=1)
         return sites[self.allows(sites)]
 
@@ -153,6 +217,24 @@ class Space:
         candidates = None if self.candidates is None else self.candidates[:, order]
         return Space(inputs, candidates=candidates, feasible=self.feasible)
 
+    def numbered_as(self, other: "Space", sites: Array) -> "Space":
+        """This space with its levels numbered as in a model's space, which has the same names.
+
+        They are tried in the order in which the model's `sites` first have them. No search then
+        depends on how the levels were listed.
+        """
+        if not self.categories and not other.categories:
+            return self
+        inputs = {}
+        for column, (name, given) in zip(sites.T, self.inputs.items(), strict=True):
+            model = other.inputs[name]
+            order = np.append(column, model.grid()) if model.labels else column[:0]
+            try:
+                inputs[name] = given.numbered_as(model, np.unique(order, return_index=True)[1])
+            except InputError as error:
+                raise InputError(f"Input {name!r} of the space: {error}") from None
+        return Space(inputs, candidates=self.candidates, feasible=self.feasible)
+
     def __repr__(self) -> str:
         return f"Space({self.inputs!r})"
 
@@ -170,7 +252,7 @@ class Space:
                 raise InputError(f"Input {name!r} {fault}")
 
     def _checked_candidates(self, candidates: Any) -> Array:
-        rows = as_points(candidates, "candidates", self.names, by_name=self.is_named)
+        rows = self.points(candidates, "candidates")
         if not len(rows):
             raise InputError("candidates is empty; give at least one site, or leave it out.")
         outside = np.argwhere(self.snap(rows) != rows)
@@ -184,6 +266,13 @@ class Space:
         return rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
 
 
+def readers_of(categories: Mapping[str, Input], names: Names) -> Readers:
+    """What numbers the labels in those of these columns that are categorical."""
+    if not categories:
+        return {}
+    return {at: categories[name].numbered for at, name in enumerate(names) if name in categories}
+
+
 def _as_input(name: str, given: Any) -> Input:
     try:
         made = input_from_shorthand(given)
@@ -191,6 +280,7 @@ def _as_input(name: str, given: Any) -> Input:
         raise InputError(f"Input {name!r}: {error}") from None
     if made is None:
         raise InputError(
-            f"Input {name!r} must be (low, high), Real, Integer, Fixed or a number, not {given!r}."
+            f"Input {name!r} must be (low, high), Real, Integer, Fixed, Categorical, a list of "
+            f"text labels or a number, not {given!r}."
         )
     return made

@@ -43,7 +43,7 @@ class _CriterionAdapter(Adapter):
     def __init__(self, part: Criterion, model: Model) -> None:
         super().__init__(part)
         self.model = model
-        self.believed = (model.sites[:0], model)
+        self.believed = (np.zeros((0, len(model.input_names))), model)
 
     def __call__(self, planned: Array, X: Array) -> Array:
         if not np.array_equal(planned, self.believed[0]):

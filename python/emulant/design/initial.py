@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from emulant.data.arrays import Array, whole_number
+from emulant.data.arrays import Array, Rows, whole_number
 from emulant.data.space import Space
+from emulant.design.balance import balanced
 from emulant.errors import InputError, unknown_name
 
 _MOST_LISTED = 20_000  # a grid up to this size is listed rather than sampled
@@ -20,11 +21,12 @@ _MOST_VALUES = 10**8
 
 def initial_design(
     space: Any, sites: int, method: str = "maximin", replicates: int = 1, seed: int = 0
-) -> Array:
+) -> Rows:
     """`sites` distinct, evenly spread sites of `space`, each repeated `replicates` times.
 
     `method` is "maximin", a Latin hypercube whose closest sites are pushed apart, or "sobol", a
-    scrambled Sobol sequence. The result has one row a run and one column an input.
+    scrambled Sobol sequence. The result has one row a run and one column an input. The levels of
+    a categorical input get equal shares of the sites, as nearly as the space allows.
     """
     space = Space.of(space)
     sites = whole_number(sites, "sites", 1)
@@ -37,7 +39,8 @@ def initial_design(
             f"The space has only {len(design)} allowed site(s) to be found, not {sites}. "
             "Ask for fewer sites and more replicates, or widen the space."
         )
-    return np.repeat(design, replicates, axis=0)
+    rows: Rows = space.labelled(np.repeat(design, replicates, axis=0))
+    return rows
 
 
 def check_method(method: object) -> str:
@@ -55,7 +58,8 @@ def spread_sites(space: Space, sites: int, method: str, seed: int) -> Array:
         return only[space.allows(only)]
     rng = np.random.default_rng(seed)
     design = build(space, sites, rng)
-    return np.vstack([design, fill_gaps(space, design, sites - len(design), rng)])
+    design = np.vstack([design, fill_gaps(space, design, sites - len(design), rng)])
+    return balanced(design, space, rng)
 
 
 def fill_gaps(space: Space, taken: Array, count: int, rng: np.random.Generator) -> Array:
@@ -71,17 +75,19 @@ def fill_gaps(space: Space, taken: Array, count: int, rng: np.random.Generator) 
     coded = space.to_unit(pool)
     gaps = np.full(len(pool), np.inf)
     for site in space.to_unit(taken):
-        gaps = np.minimum(gaps, _squared_distances(coded, site))
+        gaps = np.minimum(gaps, space.squared_distances(coded, site))
     chosen: list[int] = []
     while len(chosen) < count and gaps.max() > 0:
         chosen.append(int(gaps.argmax()))
-        gaps = np.minimum(gaps, _squared_distances(coded, coded[chosen[-1]]))
+        gaps = np.minimum(gaps, space.squared_distances(coded, coded[chosen[-1]]))
     return pool[chosen]
 
 
 def _maximin(space: Space, sites: int, rng: np.random.Generator) -> Array:
-    if space.candidates is not None:
-        return space.candidates[:0]  # no hypercube fits a list: filling gaps picks them all
+    if space.numbered_candidates is not None:
+        return space.numbered_candidates[
+            :0
+        ]  # no hypercube fits a list: filling gaps picks them all
     # One offset a column keeps each input's values evenly spaced.
     offsets = rng.uniform(0.25, 0.75, _free(space))
     cells = np.column_stack([rng.permutation(sites) for _ in offsets])
@@ -96,14 +102,14 @@ def _sobol(space: Space, sites: int, rng: np.random.Generator) -> Array:
     from scipy.stats import qmc
 
     sequence = qmc.Sobol(_free(space), rng=rng)
-    if space.candidates is None:
+    if (candidates := space.numbered_candidates) is None:
         return _allowed_points(space, sites, sequence.random)
-    candidates = space.candidates[space.allows(space.candidates)]
+    candidates = candidates[space.allows(candidates)]
     coded = space.to_unit(candidates)
     sites = min(sites, len(candidates))
     chosen: list[int] = []
     for target in space.to_unit(_place(space, sequence.random(_power_of_two(sites))[:sites])):
-        distances = _squared_distances(coded, target)
+        distances = space.squared_distances(coded, target)
         distances[chosen] = np.inf
         chosen.append(int(distances.argmin()))
     return candidates[chosen]
@@ -117,7 +123,7 @@ def _push_apart(design: Array, space: Space, rng: np.random.Generator) -> None:
     coded = space.to_unit(design)
     sites = len(coded)
     columns = np.flatnonzero(space.high > space.low)
-    squared = np.array([_squared_distances(coded, site) for site in coded])
+    squared = np.array([space.squared_distances(coded, site) for site in coded])
     np.fill_diagonal(squared, np.inf)
     crowding = _repulsion(squared).sum(axis=1)
     for _ in range(min(20 * sites, 3000)):
@@ -126,7 +132,9 @@ def _push_apart(design: Array, space: Space, rng: np.random.Generator) -> None:
         column = columns[rng.integers(len(columns))]
         values = coded[:, column]
         partners = (site + rng.integers(1, sites, size=8)) % sites
-        change = (values[partners, None] - values) ** 2 - (values[site] - values) ** 2
+        gaps = (values[[site, *partners], None] - values) ** 2
+        gaps = (gaps > 0).astype(float) if space.is_categorical[column] else gaps
+        change = gaps[1:] - gaps[0]
         change[np.arange(len(partners)), partners] = 0  # the swapped pair stays as far apart
         own, theirs = squared[site] + change, squared[partners] - change
         theirs[:, site] = squared[partners, site]
@@ -174,11 +182,6 @@ def _place(space: Space, points: Array) -> Array:
 
 def _distinct(sites: Array) -> Array:
     return sites[np.sort(np.unique(sites, axis=0, return_index=True)[1])]
-
-
-def _squared_distances(points: Array, point: Array) -> Array:
-    distances: Array = ((points - point) ** 2).sum(axis=1)
-    return distances
 
 
 def _free(space: Space) -> int:

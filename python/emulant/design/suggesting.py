@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant.data.arrays import Array, Indices, Mask, is_number, whole_number
+from emulant.data.arrays import Array, Indices, Mask, Rows, is_number, whole_number
 from emulant.design.criterion import RULED_OUT, scorer_of
 from emulant.design.horizon import Target, rule_for
 from emulant.errors import ExhaustedError, InputError
@@ -47,7 +47,7 @@ class Search:
 class Suggestion:
     """The next runs, a row each."""
 
-    X: Array
+    X: Rows
     is_replicate: Mask
     """Whether the row repeats a site, a pending run or an earlier row."""
     value: Array
@@ -93,6 +93,7 @@ def suggest(
         raise ExhaustedError("The criterion rules out every point that was tried.")
     if isinstance(horizon, Target) and steered is not None:
         horizon = dataclasses.replace(horizon, horizon=steered)
+    paths = [dataclasses.replace(path, X=region.space.labelled(path.X)) for path in paths]
     return Suggestion(
         X=np.array([path.X[0] for path in paths]),
         is_replicate=np.array([path.is_replicate[0] for path in paths]),

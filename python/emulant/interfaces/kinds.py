@@ -34,7 +34,8 @@ class Kernel(Part):
 
     Every kernel has a lengthscale for each input. `parameters` names any further positive ones;
     each is estimated, passed to the methods by name, and is an option too. Points and lengthscales
-    are in the user's units, with the logarithm taken of log-scaled inputs.
+    are in the user's units, with the logarithm taken of log-scaled inputs. A categorical input's
+    column is all 0, and the fit multiplies the kernel by the correlation between levels.
     """
 
     parameters: ClassVar[Mapping[str, Estimate]] = {}
@@ -244,5 +245,5 @@ class Simulator(Part):
     response: str = "y"
 
     @abstractmethod
-    def __call__(self, inputs: Mapping[str, float], rng: np.random.Generator) -> float:
+    def __call__(self, inputs: Mapping[str, Any], rng: np.random.Generator) -> float:
         """One run. All its randomness comes from `rng`."""

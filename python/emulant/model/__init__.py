@@ -2,6 +2,7 @@
 
 from emulant.model.acquisition import Path, Scorer
 from emulant.model.adapters import Adapter
+from emulant.model.categories import LevelCorrelation
 from emulant.model.model import Model, believing, load, predictor_of
 from emulant.model.predictor import Predictor
 from emulant.model.refit_policy import last_cold_fit, next_warm_refit
@@ -22,6 +23,7 @@ __all__ = [
     "Adapter",
     "Gradient",
     "LeaveOneOut",
+    "LevelCorrelation",
     "Model",
     "Optimum",
     "Path",

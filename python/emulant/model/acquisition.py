@@ -7,26 +7,29 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from emulant import _core
-from emulant.data.arrays import Array, Mask
+from emulant.data.arrays import Array, Mask, Rows
 from emulant.data.scales import Spread
 from emulant.model.adapters import to_json
 from emulant.model.state import State
 
-Scorer: TypeAlias = Callable[[Array, Array], Array]
-"""From the runs that are planned so far, and some points, to a score for each point."""
+Scorer: TypeAlias = Callable[[Array, Rows], Array]
+"""From the planned runs, numbered, and some labelled points, to a score for each point."""
 
 
 @dataclass(frozen=True)
 class Path:
     """The runs that the lookahead foresaw, of which only the first is suggested."""
 
-    X: Array
+    X: Rows
     is_replicate: Mask
     value: Array
 
 
 class Acquisition:
-    """Points and values are in the user's units, and sites are in the model's order."""
+    """Points and values are in the user's units, and sites are in the model's order.
+
+    Levels are numbered, in the points that it takes and in those that it gives.
+    """
 
     def __init__(self, state: State, plan: _core.Plan, decode: Callable[[Array], Array]) -> None:
         self._state, self._plan, self._decode = state, plan, decode

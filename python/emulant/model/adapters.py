@@ -127,7 +127,7 @@ class NoiseAdapter(Adapter):
         self.ranges = to_json([estimate.scaled(1) for estimate in each])
 
     def log_variance(self, coded: Array, theta: Array) -> Array:
-        result = self.part.log_variance(self.coding.decode(coded), theta, self.coding.space)
+        result = self.part.log_variance(self.coding.for_users(coded), theta, self.coding.space)
         values = self.checked("log_variance", result, (len(coded),))
         return (
             np.maximum(values - 2 * np.log(self.coding.units[0]), -32)
@@ -136,7 +136,7 @@ class NoiseAdapter(Adapter):
         )
 
     def jacobian(self, coded: Array, theta: Array) -> Array | None:
-        given = self.part.jacobian(self.coding.decode(coded), theta, self.coding.space)
+        given = self.part.jacobian(self.coding.for_users(coded), theta, self.coding.space)
         return None if given is None else self.checked("jacobian", given, (len(coded), len(theta)))
 
 

@@ -15,6 +15,7 @@ from emulant.interfaces import Estimate, Kernel, NoiseModel
 from emulant.interfaces.kinds import Stage
 from emulant.model import adapters
 from emulant.model.adapters import to_json
+from emulant.model.categories import LevelModel, core_categories
 from emulant.model.problem import Problem
 from emulant.model.resources import placement
 from emulant.noise import coded_variance
@@ -32,6 +33,8 @@ class Choice:
     warp: bool
     log_inputs: tuple[int, ...] = ()
     """The inputs whose warp is held at the strength that makes it their logarithm."""
+    levels: tuple[LevelModel, ...] = ()
+    """How each categorical input that varies is modelled."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,8 @@ def estimate(
 
     `label` names the step in reports of progress, and `settings` amend the core's options.
     """
+    if start is not None and choice.levels:
+        settings.setdefault("categories", core_categories(problem, choice.levels, start))
     request, report = request_for(problem, choice, stage, **settings), problem.progress
     if report:
         report(label, 0)
@@ -121,6 +126,8 @@ def _core_options(problem: Problem, choice: Choice) -> dict[str, Any]:
         "shape": [estimate.scaled(1) for estimate in kernel.estimates().values()],
         "signal": coded_variance(signal, problem.coding, "signal_variance") or None,
         "warp": _warps(problem, choice),
+        "categories": core_categories(problem, choice.levels, None),
+        "hold_categories": bool(problem.held_levels),
         "dof": None if dof is None else dof.scaled(1),
         "restricted": options.likelihood == "restricted",
         "widen": options.widens,
@@ -160,9 +167,11 @@ def _warps(problem: Problem, choice: Choice) -> list[dict[str, float]]:
                 f"warp has {len(given)} strengths, but there are {len(space.names)} inputs."
             )
         strengths = [given[i] for i in inputs]
+        for i in np.flatnonzero(space.is_categorical & (np.array(given) != 0))[:1]:
+            raise InputError(f"{space.names[i]!r} is categorical, so its warp must be 0.")
     else:
         # Between two values of an input there is nothing to bend.
-        bends = choice.warp & (problem.levels > 2)
+        bends = choice.warp & (problem.levels > 2) & ~problem.coding.is_categorical
         strengths = [None if bend else 0.0 for bend in bends]
     for i in choice.log_inputs:
         strength = math.log(space.high[i]) - math.log(space.low[i])

@@ -13,6 +13,7 @@ from emulant.data.arrays import Array, Indices, is_number, whole_number
 from emulant.data.files import write_atomically
 from emulant.errors import EmulantWarning, InputError, unknown_name
 from emulant.model import diagnostics, observations, summary
+from emulant.model.categories import LevelCorrelation, level_correlation
 from emulant.model.effects import swap_effects
 from emulant.model.outputs import estimation
 from emulant.model.outputs.groups import Group, Groups
@@ -46,7 +47,7 @@ class Model(Properties):
         observations.require_equal_rows(points, values)
         if not len(points):
             raise InputError("There are no test runs to evaluate on; give at least one.")
-        return Scores.of(self.predict(points), values, level)
+        return Scores.of(self.predict(self.space.labelled(points)), values, level)
 
     def exceedance(self, X: Any, threshold: Any, latent: bool = True) -> Array:
         """The probability that the mean, or without `latent` a new run, exceeds `threshold`."""
@@ -66,12 +67,14 @@ class Model(Properties):
 
     def select(self, output: str | int) -> "Model":
         """The model of one output alone, by its name or position. It predicts as this one does."""
+        return Model(Groups.whole(estimation.selected(self._groups, self._position(output))))
+
+    def _position(self, output: str | int) -> int:
         names = self.output_names
         is_position = isinstance(output, int | np.integer) and -len(names) <= output < len(names)
         if not is_position and str(output) not in names:
             raise unknown_name("output", output, names[:50])
-        position = int(output) % len(names) if is_position else names.index(str(output))
-        return Model(Groups.whole(estimation.selected(self._groups, position)))
+        return int(output) % len(names) if is_position else names.index(str(output))
 
     def sample(self, X: Any, count: int = 1, seed: int = 0, *, latent: bool = True) -> Array:
         """Joint draws of the process, or without `latent` of new runs: (count, points).
@@ -99,11 +102,17 @@ class Model(Properties):
         if not is_number(threshold):
             raise InputError(f"threshold must be a finite number, not {threshold!r}.")
         names, sites = self.input_names, self._state.runs.sites
-        rates = np.ptp(self.space.on_scale(sites), axis=0) / self.lengthscales
+        spans = np.ptp(self.space.on_scale(sites), axis=0)
+        rates = np.where(self.space.is_categorical, spans > 0, spans) / self.lengthscales
         values = rates / (rates.mean() or 1.0)
         slow = np.flatnonzero(values < threshold)
         effects = swap_effects(self._predictor, sites[self._state.order], slow)
         return Relevance(names, values, tuple(names[i] for i in slow[effects < threshold]))
+
+    def level_correlation(self, name: str, *, output: str | int = 0) -> LevelCorrelation:
+        """The learned correlation between the levels of a categorical input, for one output."""
+        state = self._groups.holding(self._position(output))[0]
+        return level_correlation(state.coding, state.core, name)
 
     def imspe(self, space: Any = None) -> float:
         """The latent variance averaged over a space, by default the model's, and over outputs."""
@@ -116,6 +125,7 @@ class Model(Properties):
         criterion = {"kind": "mean", "maximize": bool(maximize)}
         region = self._predictor.region(space)
         x = region.acquisition(criterion, seed=seed, trials=1000, starts=10).peak()
+        x = region.space.labelled(x)
         there = self.predict(x)
         return Optimum(x[0], float(there.mean[0]), float(np.sqrt(there.latent_variance[0])))
 

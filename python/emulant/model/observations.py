@@ -1,15 +1,16 @@
 """The observed runs: what users pass as X and y, checked and matched to names."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from emulant.data.arrays import Array, Names, as_matrix, as_points
+from emulant.data.frames import sites_and_categories, sites_in
 from emulant.data.runs import Runs, Summary
-from emulant.data.space import Space, default_names
+from emulant.data.space import Input, Space, default_names, readers_of
 from emulant.errors import InputError
 from emulant.noise import LEAST_VARIANCE
 
@@ -28,6 +29,12 @@ class Labels:
     is_flat: bool
     """Whether y was one-dimensional, so that results are too."""
     space: Space | None
+    categories: Mapping[str, Input] = dataclasses.field(default_factory=dict)
+    """The categorical inputs, whether the space declared them or the data showed them."""
+
+    def box(self, sites: Array) -> Space:
+        """The user's space, or else the box around these sites."""
+        return self.space or Space.around(sites, self.inputs, self.categories)
 
 
 def first_runs(
@@ -41,7 +48,11 @@ def first_runs(
     sites, outputs = _unpacked(X, y)
     space = None if space is None else Space.of(space)
     named = space.names if space and space.is_named and input_names is None else None
-    matrix, found = as_matrix(sites, "X", named)
+    categories: dict[int, Input] = {}
+    if space is None:
+        matrix, found, categories = sites_and_categories(sites, may_drop=input_names is None)
+    else:
+        matrix, found = sites_in(sites, space, None if input_names is None else _texts(input_names))
     values, found_outputs = as_matrix(outputs, "y")
     if not matrix.size or not values.size:
         raise InputError("There are no runs to fit: X and y need at least one row and one column.")
@@ -56,6 +67,7 @@ def first_runs(
         outputs_are_named=bool(output_names is not None or found_outputs),
         is_flat=values.shape[1] == 1,
         space=space,
+        categories=space.categories if space else {inputs[i]: x for i, x in categories.items()},
     )
     return _runs(matrix, values, X, labels), labels
 
@@ -68,7 +80,8 @@ def more_runs(X: Any, y: Any, labels: Labels) -> Runs:
 
 def points(X: Any, labels: Labels, what: str = "X") -> Array:
     """Rows of inputs. Named columns are matched by name, if the model's came with names."""
-    return as_points(X, what, labels.inputs, by_name=labels.inputs_are_named)
+    readers = readers_of(labels.categories, labels.inputs)
+    return as_points(X, what, labels.inputs, by_name=labels.inputs_are_named, readers=readers)
 
 
 def responses(y: Any, labels: Labels) -> Array:
@@ -132,13 +145,12 @@ def _runs(sites: Array, values: Array, given: Any, labels: Labels) -> Runs:
     return Runs.single(sites, values)
 
 
+def _texts(given: Any) -> Names:
+    return tuple(map(str, given if np.iterable(given) and not isinstance(given, str) else [given]))
+
+
 def _names(given: Any, found: Names | None, count: int, what: str, stem: str) -> Names:
-    if given is None:
-        names = found or default_names(stem, count)
-    else:
-        names = tuple(
-            map(str, given if np.iterable(given) and not isinstance(given, str) else [given])
-        )
+    names = found or default_names(stem, count) if given is None else _texts(given)
     if len(names) != count or len(set(names)) != count:
         raise InputError(
             f"The data have {count} {what} column(s), so as many distinct names are needed, not "

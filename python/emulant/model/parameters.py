@@ -13,7 +13,9 @@ from emulant.model.trend import CONSTANT
 
 def lengthscales(state: State) -> Array:
     """One for each input."""
-    return state.coding.for_all_inputs(state.coding.widths * state.facts["lengthscales"], np.inf)
+    return state.coding.for_all_inputs(
+        state.coding.widths * state.facts["typical_lengthscales"], np.inf
+    )
 
 
 def warp(state: State) -> Array:

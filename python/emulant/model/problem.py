@@ -4,16 +4,15 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from emulant.data.arrays import Array, Indices, Mask, Names
 from emulant.data.coding import Coding
-from emulant.data.geometry import edge_gaps, level_folds
+from emulant.data.geometry import edge_gaps, level_folds, probes
 from emulant.data.runs import Runs, SingleRuns
 from emulant.data.scales import OutputScales
-from emulant.data.space import Space
 from emulant.errors import InputError
 from emulant.model.observations import Labels
 from emulant.model.options import Options
@@ -48,6 +47,8 @@ class Problem:
     """The core sees every so-manyth output."""
     share: float = 1.0
     """The share of all the sites that this problem holds."""
+    held_levels: tuple[dict[str, Any], ...] = ()
+    """The categories of an earlier fit, as the core gave them, if every candidate keeps those."""
 
     @cached_property
     def data(self) -> tuple[Array, Array, Array, Array]:
@@ -115,7 +116,13 @@ class Problem:
     def level_folds(self) -> list[tuple[int, Mask]]:
         """The folds that hold out whole levels, if the sites are a grid and the model is open."""
         has_repeats = 2 * self.levels.min() <= self.size
-        return level_folds(self.data[0]) if self.options.is_open and has_repeats else []
+        if not (self.options.is_open and has_repeats):
+            return []
+        return level_folds(self.data[0], self.coding.is_categorical)
+
+    def probes(self, count: int = 128) -> Array:
+        """Coded random points of the box around the sites."""
+        return probes(self.data[0], self.coding.is_categorical, count)
 
     def mean_log_slope(self, by_site: bool) -> float:
         """What turns the log density of one run's coded outputs into one in the user's units."""
@@ -141,6 +148,7 @@ class Problem:
         """Refuse a problem that would not fit."""
         (n, d), options = self.runs.sites.shape, self.options
         matrices = _PLAIN_MATRICES + options.prior.matrices(d)
+        matrices += bool(self.coding.categories)
         matrices += _PLUGIN_MATRICES * (options.kernel.native() is None)
         require_memory(
             matrices * n * n + 8 * self.runs.means.size,
@@ -224,7 +232,7 @@ def posed(
 
     A problem that cannot be fitted is refused here.
     """
-    space = labels.space or Space.around(runs.sites, labels.inputs)
+    space = labels.box(runs.sites)
     sites, index = runs.merged_with_index(space)
     coding = Coding.of(sites, space, centred=options.trend != "zero")
     order = _canonical_order(sites, coding)
@@ -251,4 +259,6 @@ def _canonical_order(sites: Runs, coding: Coding) -> Indices:
     """An order of the sites that depends on neither the rows' order nor an input's direction."""
     output = coding.outputs[0]
     first = (sites.means[:, output] - coding.offsets[output]) / coding.units[0]
-    return np.lexsort((*sites.sites.T, np.round(first, 9)))
+    # Levels break a tie only where nothing else does, since their numbering is arbitrary.
+    columns = sites.sites.T[np.argsort(~coding.space.is_categorical, kind="stable")]
+    return np.lexsort((*columns, np.round(first, 9)))

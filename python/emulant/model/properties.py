@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from emulant import registry
-from emulant.data.arrays import Array, Indices, Names
+from emulant.data.arrays import Array, Indices, Names, Rows
 from emulant.data.space import Space
 from emulant.interfaces import Kernel
 from emulant.model import parameters
@@ -45,10 +45,12 @@ class Properties:
         return self._state.space
 
     @property
-    def X(self) -> Array | None:
+    def X(self) -> Rows | None:
         """Each run's inputs; None for summarised data, or beyond half a million numbers."""
         rows = self._state.observed
-        return None if rows is None else rows[:, : len(self.input_names)].copy()
+        return (
+            None if rows is None else self.space.labelled(rows[:, : len(self.input_names)].copy())
+        )
 
     @property
     def y(self) -> Array | None:
@@ -61,9 +63,9 @@ class Properties:
         )
 
     @property
-    def sites(self) -> Array:
+    def sites(self) -> Rows:
         """The distinct rows of X, in order of first appearance."""
-        return self._state.runs.sites.copy()
+        return self.space.labelled(self._state.runs.sites.copy())
 
     @property
     def counts(self) -> Indices:

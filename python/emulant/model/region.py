@@ -28,6 +28,7 @@ class CodedRegion:
 
     bounds: list[tuple[float, float]]
     steps: list[float]
+    levels: list[list[float]]
     candidates: Array | None
     reference: Array | None
     feasible: Any
@@ -44,6 +45,7 @@ class Region:
         self.space = state.space
         if space is not None:
             self.space = Space.of(space).aligned(state.labels.inputs)
+        self.space = self.space.numbered_as(coding.space, state.runs.sites[state.order])
         is_open = self.space.high > self.space.low
         for column in np.flatnonzero(is_open & ~coding.varies if space is not None else [])[:1]:
             raise InputError(
@@ -119,7 +121,7 @@ class Region:
             "transformed": self._transformed(),
         }
         usual = {
-            "trials": min(40 + 40 * d, 600),
+            "trials": min(40 + 40 * d, 600) + min(10 * sum(map(len, self._levels())), 600),
             "starts": min(2 + d, 8),
             "iterations": 25,
             "distance_tolerance": 1e-6 if state.facts["is_deterministic"] else 1e-4,
@@ -149,7 +151,7 @@ class Region:
         ]
 
     def _in_coded(self, scorer: Scorer) -> Scorer:
-        decode = self.state.coding.decode
+        decode = self.state.coding.for_users
         return lambda planned, points: scorer(self._planned(planned), decode(points))
 
     def _planned(self, coded: Array) -> Array:
@@ -174,6 +176,7 @@ class Region:
         return CodedRegion(
             bounds=list(zip(low.tolist(), high.tolist(), strict=True)),
             steps=(space.is_integer[coding.inputs] / coding.widths).tolist(),
+            levels=self._levels(),
             candidates=None if self.listed is None else coding.code(self.listed),
             reference=None if reference is None else coding.code(reference),
             feasible=self._allows if has_test else None,
@@ -182,11 +185,18 @@ class Region:
             failed=coding.code(self.failed),
         )
 
+    def _levels(self) -> list[list[float]]:
+        """For each of the core's inputs, the coded levels that a search may use, or none."""
+        coding = self.state.coding
+        inputs = (self.space.inputs[self.space.names[i]] for i in coding.inputs)
+        pairs = zip(inputs, coding.is_categorical, strict=True)
+        return [each.on_scale(each.grid()).tolist() if has_any else [] for each, has_any in pairs]
+
     def _allows(self, coded: Array) -> list[bool]:
         return list(map(bool, self.space.allows(self.space.snap(self.state.coding.decode(coded)))))
 
     def _reference(self) -> Array | None:
         """What to average over, where that is not the whole box."""
-        if self.space.candidates is None and self.space.feasible is None:
+        if self.space.numbered_candidates is None and self.space.feasible is None:
             return None
         return self.space.feasible_sample if self.listed is None else self.listed

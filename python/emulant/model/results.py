@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant.data.arrays import Array, Names, as_matrix, is_number
+from emulant.data.arrays import Array, Names, Rows, as_matrix, is_number
 from emulant.data.scales import OutputScales, Spread
 from emulant.errors import InputError, unknown_name
 from emulant.model.distribution import Distribution, Joined, standard_quantile
@@ -190,6 +190,6 @@ class Relevance:
 class Optimum:
     """Where the predicted mean is best, with that mean and its standard deviation."""
 
-    x: Array
+    x: Rows
     mean: float
     sd: float

@@ -74,7 +74,7 @@ class State:
     @cached_property
     def space(self) -> Space:
         """The user's space, or else the box around the sites."""
-        return self.labels.space or Space.around(self.runs.sites, self.labels.inputs)
+        return self.labels.box(self.runs.sites)
 
     @cached_property
     def extent(self) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from emulant import registry
 from emulant.model import parameters
+from emulant.model.categories import levels_in_words
 from emulant.model.outputs.groups import Groups, some_of
 from emulant.model.state import State
 
@@ -21,9 +22,7 @@ def listed(items: list[str], most: int = _LISTED) -> str:
 
 def place(state: State, x: np.ndarray) -> str:
     """One point, with each input's name and value."""
-    return listed(
-        [f"{name} = {value:.6g}" for name, value in zip(state.labels.inputs, x, strict=True)]
-    )
+    return listed([f"{name} = {text}" for name, text in state.coding.space.texts(x).items()])
 
 
 def _of_outputs(state: State) -> list[tuple[str, str]]:
@@ -81,6 +80,7 @@ def _rows(state: State) -> list[tuple[str, str]]:
         *_of_outputs(state),
         ("kernel", ", ".join(kernel)),
         ("lengthscales", _by_input(state, parameters.lengthscales(state))),
+        *(("levels", each) for each in levels_in_words(state.coding, state.choice.levels)),
         ("warp", _by_input(state, parameters.warp(state)) if facts["warp"] else "none"),
         (
             "signal sd",

@@ -80,7 +80,7 @@ class Basis:
 
     def columns(self, coded: Array) -> Array:
         """(m, q)."""
-        values = _evaluated(self.function, self.coding.decode(coded))
+        values = _evaluated(self.function, self.coding.for_users(coded))
         if values.shape[1] <= max(self.kept, default=-1):
             raise InputError("The trend function gives fewer columns than it did in the fit.")
         standardised = (values[:, self.kept] - self.centres) / self.spreads
@@ -99,14 +99,17 @@ Trend: TypeAlias = Monomials | Basis
 def trend_for(trend: Any, coding: Coding, sites: Array, runs: float) -> Trend:
     """Columns that repeat others at these coded sites are dropped."""
     if callable(trend):
-        values = _evaluated(trend, coding.decode(sites))
+        values = _evaluated(trend, coding.for_users(sites))
         centres, spreads = values.mean(axis=0), values.std(axis=0)
         varying = np.flatnonzero(spreads > 1e-14 * abs(centres))
         _require_room(1 + len(varying), len(sites), runs)
         kept = varying[_independent((values - centres)[:, varying])]
         return Basis(trend, coding, kept.tolist(), centres[kept].tolist(), spreads[kept].tolist())
     if isinstance(trend, str):
-        inputs, degrees = range(sites.shape[1]), range(_DEGREES[trend] + 1)
+        inputs, degrees = (
+            np.flatnonzero(~coding.is_categorical).tolist(),
+            range(_DEGREES[trend] + 1),
+        )
         choices = (itertools.combinations_with_replacement(inputs, degree) for degree in degrees)
         terms = [list(term) for term in itertools.chain.from_iterable(choices)]
     else:
@@ -126,6 +129,11 @@ def _parsed(text: str, coding: Coding) -> list[int] | None:
         name, _, power = (part.strip() for part in factor.partition("^"))
         if name not in names:
             raise unknown_name("input in the trend", name, names)
+        if name in coding.space.categories:
+            raise InputError(
+                f"The trend's term {text!r} has the categorical input {name!r}, which has no "
+                "slope. Leave it out: the fit gives each level its own mean where the runs need it."
+            )
         if power not in ("", *"123456"):
             raise InputError(f"In the trend's term {text!r}, a power must be from 1 to 6.")
         factors += [names.index(name)] * int(power or 1)

@@ -3,6 +3,7 @@
 Each function returns a new figure, which pyplot does not know of, or draws into the `figure` given.
 """
 
+from emulant.plot.categories import levels
 from emulant.plot.checks import leave_one_out
 from emulant.plot.placement import runs
 from emulant.plot.sensitivity import active_subspace, relevance, sobol
@@ -15,6 +16,7 @@ __all__ = [
     "exceedance",
     "fit",
     "leave_one_out",
+    "levels",
     "maps",
     "noise",
     "relevance",

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from emulant.data.arrays import as_points
 from emulant.errors import InputError
 from emulant.plot.style import BLUE, ORANGE, dots, label, legend, panels, whole_ticks
 from emulant.plot.view import Key, View
@@ -33,11 +32,11 @@ def runs(
     shown = view.inputs(inputs, 2)
     if len(shown) > 2:
         raise InputError("runs draws one or two inputs; name no more than that.")
-    noise_sd = view.predict(model.sites).noise_sd
+    noise_sd = view.predict(view.sites).noise_sd
     compare = np.ptp(counts) > 0 and np.ptp(noise_sd) > 1e-6 * noise_sd.max()
     figure, grid = panels(figure, 1 + int(compare), 3.0 if len(shown) == 1 else 4.0)
     # Sites that differ only in inputs that are not shown would hide each other.
-    places, place = np.unique(model.sites[:, shown], axis=0, return_inverse=True)
+    places, place = np.unique(view.sites[:, shown], axis=0, return_inverse=True)
     totals = np.bincount(place.ravel(), counts)
     view.dress(grid[0], *shown)
     if len(shown) == 1:
@@ -53,7 +52,7 @@ def runs(
         keys = [(circles, f"area shows the runs, up to {totals.max():,.0f}")] * bool(np.ptp(totals))
     label(grid[0], title="Where the runs were made")
     if failed is not None and len(failed):
-        lost = as_points(failed, "failed", model.input_names)[:, shown]
+        lost = view.numbered(failed, "failed")[:, shown]
         height = lost[:, 1] if len(shown) == 2 else np.zeros(len(lost))
         cross = {"color": ORANGE, "marker": "x", "s": 30, "linewidths": 1.3}
         keys.append((dots(grid[0], lost[:, 0], height, **cross), "failed run"))

@@ -72,7 +72,7 @@ def curves(
         if len(places) != outputs:
             raise InputError(f"x has {len(places)} values, but there are {outputs} outputs.")
     view = View(model, at=at)
-    prediction = model.predict(view.point[None])
+    prediction = model.predict(view.space.labelled(view.point[None]))
     shown = np.argsort(places)[:: 1 + (outputs - 1) // _MOST_STEPS]
     figure, (axes,) = panels(figure, 1, 4.2)
     seen = model.means[:: 1 + (model.n_sites - 1) // _MOST_CURVES, shown]

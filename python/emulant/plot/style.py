@@ -7,6 +7,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from emulant.data.labels import Label, label_text
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -24,6 +26,7 @@ INK, GREY = "#222222", "#8a8a8a"
 WIDTH = 9.0
 MANY_POINTS = 400
 _LETTERS_IN_A_ROW = 130
+_MOST_TICKS = 20
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Keywords for any text that holds a user's words: a name such as cost_$ is no formula."""
@@ -93,6 +96,17 @@ def whole_ticks(axis: Any, most: Any = "auto") -> None:
     from matplotlib.ticker import MaxNLocator
 
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+
+
+def level_ticks(axis: Any, labels: Sequence[Label]) -> None:
+    """Name the levels that lie at 0, 1, 2, ... along an axis; of very many, only some."""
+    step = math.ceil(len(labels) / _MOST_TICKS)
+    words = [tidy(label_text(each), 18) for each in labels[::step]]
+    # A panel's share of the figure's width says how many letters fit side by side.
+    room = _LETTERS_IN_A_ROW * 0.7 / axis.axes.get_subplotspec().get_gridspec().ncols
+    is_crowded = axis.axis_name == "x" and len(words) * (max(map(len, words)) + 1) > room
+    look = {"rotation": 90 * is_crowded, "fontsize": 9 if len(words) <= 12 else 7}
+    axis.set_ticks(range(0, len(labels), step), words, **look, **LITERAL)
 
 
 def dots(axes: Axes, x: Any, y: Any, **look: Any) -> Any:

@@ -10,11 +10,15 @@ import numpy as np
 from emulant.data.arrays import Array
 from emulant.errors import InputError
 from emulant.plot.style import (
+    AMBER,
     BLUE,
+    GREEN,
     GREY,
     INK,
     MANY_POINTS,
     ORANGE,
+    PINK,
+    SKY,
     dots,
     label,
     legend,
@@ -35,10 +39,54 @@ _CURVE_POINTS, _MAP_POINTS, _MOST_SLICES = 200, 60, 8
 def fit(
     model: Model, *, output: Key = 0, level: float = 0.95, figure: Figure | None = None
 ) -> Figure:
-    """The picture that suits the model: bands for one input, maps for two, slices for more."""
-    if len(View(model).varying) == 2:
+    """The picture that suits the model: bands for one input, maps for two, slices for more.
+
+    One numeric input and one category of a few levels get a curve for each level.
+    """
+    view = View(model, output)
+    if pair := view.curve_and_category:
+        return _by_level(view, *pair, level, figure)
+    if len(view.varying) == 2:
         return maps(model, output=output, figure=figure)
     return slices(model, output=output, level=level, figure=figure)
+
+
+def _by_level(view: View, along: int, category: int, level: float, figure: Figure | None) -> Figure:
+    figure, (axes,) = panels(figure, 1, 4.2)
+    view.dress(axes, along)
+    label(axes, y=view.output_name)
+    x, keys = view.axis_values(along, _CURVE_POINTS), []
+    given, means = view.space.inputs[view.space.names[category]], view.of_output(view.model.means)
+    for number, colour in zip(given.grid(), (BLUE, ORANGE, GREEN, PINK, AMBER, SKY), strict=False):
+        bands = view.surface(view.points({along: x, category: np.full(len(x), number)}), level)
+        keys.append((axes.plot(x, bands.mean, color=colour)[0], given.text(number)))
+        axes.fill_between(x, bands.mean_low, bands.mean_high, color=colour, alpha=0.2, linewidth=0)
+        is_here = view.sites[:, category] == number
+        dots(axes, view.sites[is_here, along], means[is_here], color=colour, zorder=2.5)
+    small_print(
+        figure,
+        f"A curve for each level of {view.input_label(category)}, with its {level * 100:g}% band "
+        "for the mean. Dots are the means of the runs at each site.",
+    )
+    legend(figure, keys)
+    return figure
+
+
+def _line(axes: Axes, view: View, which: int, x: Array, y: Array, **look: Any) -> Any:
+    """A curve, or a mark at each level, since nothing lies between levels."""
+    if view.space.is_categorical[which]:
+        look |= {"ls": "none", "marker": "s" if "ls" in look else "o", "markersize": 4}
+    return axes.plot(x, y, **look)[0]
+
+
+def _band(
+    axes: Axes, view: View, which: int, x: Array, ends: tuple[Array, Array], alpha: float
+) -> Any:
+    if view.space.is_categorical[which]:
+        bars = axes.bar(x, ends[1] - ends[0], 0.6, ends[0], color=BLUE, alpha=alpha, linewidth=0)
+        axes.use_sticky_edges = False
+        return bars
+    return axes.fill_between(x, *ends, color=BLUE, alpha=alpha, linewidth=0)
 
 
 def slices(
@@ -59,12 +107,13 @@ def slices(
     for which, axes in along:
         x = view.axis_values(which, _CURVE_POINTS)
         bands = view.surface(view.points({which: x}), level)
-        shade: dict[str, Any] = {"color": BLUE, "linewidth": 0}
-        keys: list[tuple[Any, str]] = [(axes.plot(x, bands.mean, color=BLUE)[0], "mean")]
-        inner = axes.fill_between(x, bands.mean_low, bands.mean_high, alpha=0.3, **shade)
+        keys: list[tuple[Any, str]] = [
+            (_line(axes, view, which, x, bands.mean, color=BLUE), "mean")
+        ]
+        inner = _band(axes, view, which, x, (bands.mean_low, bands.mean_high), 0.3)
         keys.append((inner, f"{level * 100:g}% for the mean"))
         if view.has_noise:
-            outer = axes.fill_between(x, bands.run_low, bands.run_high, alpha=0.12, **shade)
+            outer = _band(axes, view, which, x, (bands.run_low, bands.run_high), 0.12)
             keys.append((outer, f"{level * 100:g}% for a new run"))
         if view.varying == [which]:
             keys += _draw_runs(axes, view, which)
@@ -87,13 +136,16 @@ def noise(
         x = view.axis_values(which, _CURVE_POINTS)
         bands = view.surface(view.points({which: x}))
         keys: list[tuple[Any, str]] = [
-            (axes.plot(x, bands.noise_sd, color=ORANGE)[0], "noise of one run"),
-            (axes.plot(x, bands.latent_sd, color=BLUE, ls="--")[0], "doubt about the mean"),
+            (_line(axes, view, which, x, bands.noise_sd, color=ORANGE), "noise of one run"),
+            (
+                _line(axes, view, which, x, bands.latent_sd, color=BLUE, ls="--"),
+                "doubt about the mean",
+            ),
         ]
         replicated = model.counts > 1
         if view.varying == [which] and replicated.any():
             seen = np.sqrt(view.of_output(model.variances)[replicated])
-            keys.append((dots(axes, model.sites[replicated, which], seen), "sd of replicates"))
+            keys.append((dots(axes, view.sites[replicated, which], seen), "sd of replicates"))
     along[0][1].set_ylim(bottom=0)
     legend(figure, keys)
     return figure
@@ -122,7 +174,7 @@ def maps(
     for axes, (title, values, colours) in zip(grid, layers, strict=True):
         plane.paint(figure, axes, values, title, cmap=colours)
     if len(view.varying) <= 2:
-        dots(grid[-1], *model.sites[:, plane.pair].T, s=6, alpha=0.6, clip_on=False)
+        dots(grid[-1], *view.sites[:, plane.pair].T, s=6, alpha=0.6, clip_on=False)
     for axes in grid[1:]:
         label(axes, y="")
     small_print(figure, _held(view, plane.pair), even, _blanks(bands.mean))
@@ -152,7 +204,7 @@ def exceedance(
     if len(shown) == 1:
         x = view.axis_values(shown[0], 2 * _CURVE_POINTS)
         values = probability(view.points({shown[0]: x}))
-        axes.plot(x, values, color=BLUE)
+        _line(axes, view, shown[0], x, values, color=BLUE)
         axes.axhline(0.5, color=GREY, linestyle=":")
         view.dress(axes, shown[0])
         label(axes, y="probability", title=title)
@@ -161,11 +213,11 @@ def exceedance(
         values = probability(plane.points)
         pale = {"cmap": "RdBu_r", "vmin": -0.35, "vmax": 1.35}
         plane.paint(figure, axes, values, title, levels=np.linspace(0, 1, 11), **pale)
-        if np.nanmin(values) < 0.5 < np.nanmax(values):
+        if np.nanmin(values) < 0.5 < np.nanmax(values) and not plane.has_levels:
             axes.contour(*plane.mesh, values.reshape(plane.mesh[0].shape), [0.5], colors=INK)
         if len(view.varying) <= 2:
             look = {"color": "white", "edgecolors": INK, "linewidths": 0.6, "clip_on": False}
-            dots(axes, *model.sites[:, shown].T, **look)
+            dots(axes, *view.sites[:, shown].T, **look)
     small_print(figure, _held(view, shown), _blanks(values))
     return figure
 
@@ -177,6 +229,7 @@ class _Plane:
         self.view, self.pair = view, view.inputs(inputs, 2)
         if len(set(self.pair)) != 2 or len(self.pair) != 2:
             raise InputError("A map needs two different inputs; slices draws any number.")
+        self.has_levels = bool(view.space.is_categorical[self.pair].any())
         self.mesh = np.meshgrid(*(view.axis_values(each, count) for each in self.pair))
         self.points = view.points(dict(zip(self.pair, self.mesh, strict=True)))
 
@@ -191,12 +244,21 @@ class _Plane:
             title += f": {low:.3g}" if margin else ""
         self.view.dress(axes, *self.pair)
         axes.set_facecolor("#e9e9e9")
-        filled = axes.contourf(*self.mesh, values.reshape(self.mesh[0].shape), **look)
+        grid = values.reshape(self.mesh[0].shape)
+        filled: Any
+        if self.has_levels:  # contours would shade between levels, where nothing lies
+            steps = look.pop("levels")
+            look = {"vmin": steps[0], "vmax": steps[-1]} | look
+            filled = axes.pcolormesh(*self.mesh, grid, shading="nearest", rasterized=True, **look)
+        else:
+            filled = axes.contourf(*self.mesh, grid, **look)
         filled.set_edgecolor("face")  # hides the seams that SVG viewers leave between bands
         wide, ticks = len(figure.axes) == 1, MaxNLocator(4, steps=[1, 2, 5, 10])
         bar = figure.colorbar(
             filled, ax=axes, location="right" if wide else "bottom", aspect=25, ticks=ticks
         )
+        if self.has_levels:
+            (bar.ax.set_ylim if wide else bar.ax.set_xlim)(steps[0], steps[-1])
         bar.ax.tick_params(labelsize=8.5)
         bar.ax.spines[:].set_visible(False)
         label(axes, title=title)
@@ -238,10 +300,10 @@ def _is_flat(values: Array) -> bool:
 def _draw_runs(axes: Axes, view: View, which: int) -> list[tuple[Any, str]]:
     """Each run, and the mean of each site's replicates; with their sd if runs are not kept."""
     model, keys = view.model, []
-    x, means, repeated = model.sites[:, which], view.of_output(model.means), model.counts > 1
+    x, means, repeated = view.sites[:, which], view.of_output(model.means), model.counts > 1
     X, y = model.X, model.y
     if X is not None and y is not None:
-        runs = X[:, which], view.of_output(y)
+        runs = view.space.numbered(X)[:, which], view.of_output(y)
     else:
         runs = x[~repeated], means[~repeated]
     if len(runs[0]):

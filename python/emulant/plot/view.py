@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from emulant.data.arrays import Array, Names, as_points, is_number
+from emulant.data.arrays import Array, Names, Rows, as_points, is_number
 from emulant.data.space import Integer, Space
 from emulant.errors import InputError, unknown_name
 from emulant.model import half_width
-from emulant.plot.style import label, tidy, whole_ticks
+from emulant.plot.style import label, level_ticks, tidy, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,11 +20,12 @@ if TYPE_CHECKING:
     from emulant.model import Model
 
 Key: TypeAlias = str | int
-Point: TypeAlias = Mapping[str, float] | Sequence[float] | Array
+Point: TypeAlias = Mapping[str, Any] | Sequence[Any] | Rows
 
 _CELLS_AT_ONCE = 2_000_000
 _SITES_A_LEVEL = 4  # with so many at each of its values, an input is taken to have no others
 _RANKING_SITES = 200
+_MOST_CURVES = 6
 
 
 class Bands(NamedTuple):
@@ -49,44 +50,64 @@ def position_of(key: Key, names: Names, what: str) -> int:
 
 
 class View:
-    """A model, one of its outputs, and the point at which inputs that are not drawn are held."""
+    """A model, one of its outputs, and the point at which inputs that are not drawn are held.
+
+    Its points are numbered: a categorical input's levels lie at 0, 1, 2, ...
+    """
 
     def __init__(self, model: Model, output: Key = 0, at: Point | None = None) -> None:
         self.model, self.space = model, model.space
         self.output = position_of(output, model.output_names, "output")
         self.output_name = tidy(model.output_names[self.output])
-        self.low = np.minimum(self.space.low, model.sites.min(axis=0))
-        self.high = np.maximum(self.space.high, model.sites.max(axis=0))
+        self.sites = self.space.numbered(model.sites)
+        self.low = np.minimum(self.space.low, self.sites.min(axis=0))
+        self.high = np.maximum(self.space.high, self.sites.max(axis=0))
         self.varying = np.flatnonzero(self.high > self.low).tolist() or [0]
-        levels = {each: np.unique(column) for each, column in enumerate(model.sites.T)}
+        levels = {each: np.unique(column) for each, column in enumerate(self.sites.T)}
         self._levels = {i: x for i, x in levels.items() if _SITES_A_LEVEL * len(x) <= model.n_sites}
-        self.is_whole = self.space.is_integer.copy()
+        self.is_whole = self.space.is_integer | self.space.is_categorical
         for which, values in self._levels.items():
             ends = values[0] == self.low[which] and values[-1] == self.high[which]
             counts_up = values[0] % 1 == 0 and np.all(np.diff(values) == 1)
             self.is_whole[which] |= ends and counts_up and not self.space.is_log[which]
         self.point = self._point(at)
 
+    @property
+    def curve_and_category(self) -> tuple[int, int] | None:
+        """The two inputs, if one is numeric and the other has few enough levels to draw each."""
+        pair = sorted(self.varying, key=lambda each: bool(self.space.is_categorical[each]))
+        is_mixed = self.space.is_categorical[pair].tolist() == [False, True]
+        return (pair[0], pair[1]) if is_mixed and self.high[pair[1]] < _MOST_CURVES else None
+
+    def numbered(self, X: Any, what: str) -> Array:
+        """Rows that a user gave."""
+        return as_points(X, what, self.model.input_names, readers=self.space.readers())
+
     def _centre(self) -> Array:
-        """The middle of the space, moved to values that runs could take."""
-        space, sites = self.space, self.model.sites
-        point = space.from_unit(np.full(len(space.names), 0.5))
+        """The middle of the space, at values that runs could take and at the commonest levels."""
+        space, sites = self.space, self.sites
+        point = space.numbered(space.from_unit(np.full(len(space.names), 0.5)))
         for which, values in self._levels.items():
             point[which] = values[np.argmin(np.abs(values - point[which]))]
+        for which in np.flatnonzero(space.is_categorical).tolist():
+            column = sites[:, which].astype(np.intp)
+            point[which] = column[np.argmax(np.bincount(column)[column])]
         if space.allows(point[None])[0]:
             return point
-        nearest: Array = sites[np.argmin(np.linalg.norm(space.to_unit(sites) - 0.5, axis=1))]
+        gaps = (space.to_unit(sites) - 0.5)[:, ~space.is_categorical]
+        nearest: Array = sites[np.argmin(np.linalg.norm(gaps, axis=1))]
         return nearest
 
     def _point(self, at: Point | None) -> Array:
         names = self.model.input_names
         if at is not None and not isinstance(at, Mapping):
-            return as_points(at, "at", names)[:1].reshape(len(names))
+            return self.numbered(at, "at")[:1].reshape(len(names))
         point = self._centre()
         for name, value in (at or {}).items():
-            if not is_number(value):
+            given = self.space.inputs[names[which := position_of(name, names, "input")]]
+            if not given.labels and not is_number(value):
                 raise InputError(f"at[{name!r}] must be a finite number, not {value!r}.")
-            point[position_of(name, names, "input")] = value
+            point[which] = given.numbered([value], f"at[{name!r}]")[0]
         return point
 
     def of_output(self, values: Any) -> Array:
@@ -110,15 +131,18 @@ class View:
         Unlike a lengthscale, this ranks a strong but straight effect high.
         """
         count = np.clip(_CELLS_AT_ONCE // len(self.model.output_names), 20, _RANKING_SITES)
-        sites = np.random.default_rng(0).permutation(self.model.sites)[:count]
+        sites = np.random.default_rng(0).permutation(self.sites)[:count]
         swapped = sites.copy()
         swapped[:, which] = np.roll(sites[:, which], 1)
-        before, after = (self.of_output(self.model.predict_mean(X)) for X in (sites, swapped))
+        both = map(self.space.labelled, (sites, swapped))
+        before, after = (self.of_output(self.model.predict_mean(X)) for X in both)
         return float(np.mean((after - before) ** 2))
 
     def axis_values(self, which: int, count: int) -> Array:
         """Evenly spread values of one input, on its own scale."""
         low, high = self.low[which], self.high[which]
+        if self.space.is_categorical[which]:
+            return np.arange(high + 1)
         if low == high:
             low, high = low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2
         elif self.is_whole[which]:
@@ -136,7 +160,9 @@ class View:
     def box(self) -> Space:
         """The model's space, with the inputs that only take whole values declared so."""
         space, inputs = self.space, dict(self.space.inputs)
-        for which in np.flatnonzero(self.is_whole & (space.high > space.low)):
+        for which in np.flatnonzero(
+            self.is_whole & (space.high > space.low) & ~space.is_categorical
+        ):
             inputs[space.names[which]] = Integer(self.low[which], self.high[which])
         return Space(inputs, candidates=space.candidates, feasible=space.feasible)
 
@@ -155,8 +181,9 @@ class View:
         """The standardised residual at the edge of a 95% interval."""
         return half_width(0.95, self.degrees_of_freedom)
 
-    def blocks(self, X: Array) -> list[Array]:
-        """`X` in parts small enough to predict, however many outputs there are."""
+    def blocks(self, X: Array) -> list[Rows]:
+        """`X`, labelled, in parts small enough to predict, however many outputs there are."""
+        X = self.space.labelled(X)
         return np.array_split(X, 1 + len(X) * len(self.model.output_names) // _CELLS_AT_ONCE)
 
     @property
@@ -190,7 +217,11 @@ class View:
         """Give the axes the names, scales and ticks of these inputs."""
         label(axes, self.input_label(x), None if y is None else self.input_label(y))
         for which, axis, scale in ((x, axes.xaxis, "xscale"), (y, axes.yaxis, "yscale")):
-            if which is not None and self.space.is_log[which]:
+            if which is not None and self.space.is_categorical[which]:
+                labels = self.space.inputs[self.space.names[which]].labels
+                level_ticks(axis, labels)
+                axes.set(**{f"{scale[0]}lim": (-0.5, len(labels) - 0.5)})
+            elif which is not None and self.space.is_log[which]:
                 axes.set(**{scale: "log"})
             elif which is not None and self.is_whole[which]:
                 whole_ticks(axis, "auto" if self.high[which] < 1000 else 5)
@@ -198,6 +229,6 @@ class View:
     def held(self, shown: Sequence[int]) -> str:
         """Words for the values of the inputs that a picture does not vary."""
         rest = [each for each in self.varying if each not in shown]
-        names = self.model.input_names
-        values = [f"{tidy(names[each], 16)}\xa0=\xa0{self.point[each]:.4g}" for each in rest[:12]]
+        texts = list(self.space.texts(self.point, 4).items())
+        values = ["\xa0=\xa0".join(tidy(x, 16) for x in texts[each]) for each in rest[:12]]
         return ", ".join(values) + (", …" if len(rest) > 12 else "")

@@ -89,7 +89,7 @@ class Assessment:
     @cached_property
     def noise_sd(self) -> Array:
         """The first output's noise at each site."""
-        return self.view.predict(self.model.sites).noise_sd
+        return self.view.predict(self.view.sites).noise_sd
 
     @cached_property
     def has_even_noise(self) -> bool:

@@ -3,14 +3,20 @@
 from collections.abc import Mapping, Sequence
 
 from emulant.data.arrays import Array
+from emulant.data.labels import Label, label_text
 from emulant.data.tables.table import listed
 from emulant.plot.view import View
 from emulant.report.page import number
 
 
-def inputs_in_words(inputs: Mapping[str, float], most: int = 12) -> str:
+def in_words(value: Label, digits: int) -> str:
+    """Write out the value of one input."""
+    return label_text(value) if isinstance(value, str | bool) else number(value, digits)
+
+
+def inputs_in_words(inputs: Mapping[str, Label], most: int = 12) -> str:
     """Write out the first `most` inputs of a run."""
-    return listed([f"{name} = {number(value, 4)}" for name, value in inputs.items()], most)
+    return listed([f"{name} = {in_words(value, 4)}" for name, value in inputs.items()], most)
 
 
 def site_in_words(view: View, x: Array, most: int = 12) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from emulant.data.labels import Label
+
 
 @dataclass(frozen=True)
 class History:
@@ -23,7 +25,7 @@ class Failure:
     """A run that gave no result."""
 
     run: int
-    inputs: Mapping[str, float]
+    inputs: Mapping[str, Label]
     cause: str
     attempts: int = 1
 

@@ -64,6 +64,7 @@ def write_report(
         "Course of the study": _search_history(history, part),
         "Calibration": _calibration(assessment),
         "Inputs that matter": _relevance(assessment),
+        "Levels": _levels(assessment),
         "Failures": _failures(failures),
         "Model": [tag("div", Html(model._repr_html_()), class_="model scroll")],
     }
@@ -107,7 +108,9 @@ def _curve(model: Model) -> Iterator[Html]:
 
 def _mean_and_noise(assessment: Assessment, output: int) -> Iterator[Html]:
     model, inputs = assessment.model, len(assessment.view.varying)
-    if inputs > 1 and (output == 0 or inputs == 2):
+    if assessment.view.curve_and_category:
+        yield picture(plot.fit(model, output=output), "The mean at each level, with the runs.")
+    elif inputs > 1 and (output == 0 or inputs == 2):
         over = "both inputs. Dots are sites" if inputs == 2 else "the two inputs that matter most"
         yield picture(plot.maps(model, output=output), f"The emulator over {over}.")
     if output == 0 or inputs != 2:
@@ -176,6 +179,16 @@ def _relevance(assessment: Assessment) -> Iterator[Html]:
         plot.relevance(assessment.model),
         "How quickly the emulator bends along each input. A strong but straight effect ranks low.",
     )
+
+
+def _levels(assessment: Assessment) -> Iterator[Html]:
+    view = assessment.view
+    if any(view.space.is_categorical[each] and view.high[each] > 0 for each in view.varying):
+        of = "" if assessment.has_one_output else f", for {assessment.model.output_names[0]}"
+        caption = (
+            f"How alike the levels are{of}. A run at one level informs those that are like it."
+        )
+        yield picture(plot.levels(assessment.model), caption)
 
 
 def _failures(failures: Sequence[Failure]) -> Iterator[Html]:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from emulant.data.arrays import Names, as_matrix, as_points
+from emulant.data.arrays import Names, as_matrix
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, InputError
 from emulant.study.ledger import Entry, Ledger
@@ -23,7 +23,7 @@ _BEYOND_CHANCE = 3
 def new_runs(ledger: Ledger, space: Space, X: Any, y: Any, source: str | None) -> RunsImported:
     """Return those of the runs that the study has not imported before, under any name."""
     responses, inputs = ledger.settings.responses, len(space.names)
-    sites = as_points(X, "X", space.names, by_name=space.is_named)
+    sites = space.points(X)
     values, _ = as_matrix(y, "y")
     if values.shape != (len(sites), len(responses)):
         raise InputError(
@@ -40,9 +40,11 @@ def new_runs(ledger: Ledger, space: Space, X: Any, y: Any, source: str | None) -
     known = _rows(ledger.imported.get(source, []), responses)
     fresh = [tuple(row) for row in rows.tolist()]
     if gone := known - Counter(fresh):
+        lost = next(iter(gone))
+        example = [*space.labelled(np.array(lost[:inputs])).tolist(), *lost[inputs:]]
         raise InputError(
             f"{gone.total()} run(s) imported from {source} have since changed or gone, such as "
-            f"{list(next(iter(gone)))}. Restore them or, if these are other runs, give "
+            f"{example}. Restore them or, if these are other runs, give "
             "their file or source another name."
         )
     fresh = _without(fresh, known)

@@ -108,8 +108,8 @@ def _search(
         horizon=continued(strategy.horizon, ledger.next_horizon),
         seed=derive_seed(ledger.settings.seed, "search", ledger.next_id),
         space=space,
-        pending=ledger.matrix(pending) if pending else None,
-        failed=ledger.matrix(failing) if failing else None,
+        pending=space.labelled(ledger.matrix(pending)) if pending else None,
+        failed=space.labelled(ledger.matrix(failing)) if failing else None,
         threads=threads,
     )
     value = float(found.value[0])
@@ -119,4 +119,4 @@ def _search(
         bool(found.is_replicate[0]),
         steered_length(found.next_horizon),
     )
-    return tuple(found.X[0].tolist()), step
+    return tuple(space.numbered(found.X[0]).tolist()), step

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import Any
 
 _SEED_MASK = 2**31 - 1  # the largest seed that R and Fortran programs take
 
@@ -12,7 +13,8 @@ class Run:
 
     id: int
     """Its number in the study, from 1."""
-    inputs: dict[str, float]
+    inputs: dict[str, Any]
+    """Numbers, and labels for categorical inputs."""
     seed: int
     """For the simulator's random numbers; no other run of the study has the same."""
 

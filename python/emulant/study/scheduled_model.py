@@ -9,6 +9,7 @@ import logging
 import warnings
 from typing import Any
 
+from emulant.data.arrays import Array, Rows
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, InputError
 from emulant.model import Model, accommodating, fit, last_cold_fit, next_warm_refit
@@ -49,15 +50,19 @@ class ScheduledModel:
             self._refitted = self._latest = self._fit(ledger, cold)
             self._cold = cold
         while (warm := next_warm_refit(self._refitted.n_runs)) <= count:
-            runs = ledger.data(self._refitted.n_runs, warm)
+            runs = self._runs(ledger, self._refitted.n_runs, warm)
             self._refitted = self._latest = self._refitted.update(*runs, refit=True)
         model = self._latest
         for done in range(model.n_runs, count):
-            model = model.update(*ledger.data(done, done + 1), refit=False)
+            model = model.update(*self._runs(ledger, done, done + 1), refit=False)
         return model
 
+    def _runs(self, ledger: Ledger, start: int, stop: int) -> tuple[Rows, Array]:
+        X, y = ledger.data(start, stop)
+        return self._space.labelled(X), y
+
     def _fit(self, ledger: Ledger, count: int) -> Model:
-        X, y = ledger.data(0, count)
+        X, y = self._runs(ledger, 0, count)
         options, conflicts = accommodating(ledger.settings.responses, y, **self._options)
         for conflict in set(conflicts) - self._reported:
             logger.warning("%s The study keeps the run, and sets that option aside.", conflict)

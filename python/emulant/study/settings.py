@@ -7,6 +7,8 @@ the format by accident. A change to the keys needs a migration in `storage/journ
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 from emulant.data.arrays import Names, whole_number
 from emulant.data.migrations import Document, Json
@@ -86,7 +88,7 @@ class Settings:
     title: str
     inputs: dict[str, Document]
     """The saved form of each input, which `Space` writes and reads."""
-    candidates: list[list[float]] | None
+    candidates: list[list[Any]] | None
     has_feasible: bool
     responses: Names
     """The results that the goal needs. They are recorded so that telling a run loads no plugin."""
@@ -121,7 +123,7 @@ class Settings:
         settings = cls(
             title=as_text(document["title"]),
             inputs={name: as_table(each) for name, each in as_table(document["inputs"]).items()},
-            candidates=None if candidates is None else _as_rows(candidates),
+            candidates=None if candidates is None else _as_rows(candidates, document["inputs"]),
             has_feasible=as_flag(document["has_feasible"]),
             responses=(as_text(document["response"]),),
             simulator=None if simulator is None else as_table(simulator or {}),
@@ -161,12 +163,16 @@ class Settings:
         """The title that is shown, which names the responses if the user gave none."""
         return self.title or f"Study of {', '.join(self.responses)}"
 
-    def space(self, feasible: Callable[[dict[str, float]], bool] | None = None) -> Space:
+    @cached_property
+    def box(self) -> Space:
+        """The inputs alone, without candidates or a feasibility function."""
+        return Space.from_description(self.inputs)
+
+    def space(self, feasible: Callable[[dict[str, Any]], bool] | None = None) -> Space:
         """Build the study's space. A feasibility function is not recorded, so it must be given."""
         if feasible is not None and not self.has_feasible:
             raise InputError("This study began without a feasibility function, so leave it out.")
-        inputs = Space.from_description(self.inputs).inputs
-        return Space(inputs, candidates=self.candidates, feasible=feasible)
+        return Space(self.box.inputs, candidates=self.candidates, feasible=feasible)
 
     def revised(self, wanted: "Settings", has_results: bool) -> tuple["Settings", list[str]]:
         """Return the settings with which to resume, and a description of each change.
@@ -191,5 +197,8 @@ class Settings:
         return wanted, [line for lines in changes.values() for line in lines]
 
 
-def _as_rows(stored: Json) -> list[list[float]]:
-    return [list(map(as_number, as_list(row))) for row in as_list(stored)]
+def _as_rows(stored: Json, inputs: Json) -> list[list[Any]]:
+    """Labels stay as they are, for the space to check."""
+    is_label = ["levels" in as_table(each) for each in as_table(inputs).values()]
+    rows = (zip(as_list(row), is_label, strict=True) for row in as_list(stored))
+    return [[x if keep else as_number(x) for x, keep in row] for row in rows]

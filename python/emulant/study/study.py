@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from emulant.data.arrays import Array, whole_number
+from emulant.data.arrays import Array, Rows, whole_number
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, ExhaustedError, InputError
 from emulant.model import Model
@@ -234,9 +234,9 @@ class Study:
         return None if place is None else place.path
 
     @property
-    def X(self) -> Array:
+    def X(self) -> Rows:
         """The inputs of the runs that have results, in the order told."""
-        return self._design.ledger.data()[0]
+        return self.space.labelled(self._design.ledger.data()[0])
 
     @property
     def y(self) -> Array:

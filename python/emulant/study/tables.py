@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from emulant.data.arrays import Array
+from emulant.data.arrays import Array, Rows
 from emulant.data.space import Space
 from emulant.data.tables import Table, format_csv
 from emulant.errors import InputError
@@ -16,23 +16,23 @@ _ROUNDING = 0.005  # of an input's range: what retyping or a spreadsheet may do 
 
 
 def columns_of(table: Table, space: Space, *more: str) -> Array:
-    """The table's inputs, then `more` columns. A fixed input needs no column."""
+    """The table's numbered inputs, then `more` columns. A fixed input needs no column."""
     is_given = [
         low < high or table.find(name) is not None
         for name, low, high in zip(space.names, space.low, space.high, strict=True)
     ]
     names = [name for name, given in zip(space.names, is_given, strict=True) if given]
-    found = table.numbers([*names, *more])
+    found = table.numbers([*names, *more], categories=space.categories)
     matrix = np.tile([*space.low, *np.zeros(len(more))], (len(found), 1))
     matrix[:, [*is_given, *[True] * len(more)]] = found
     return matrix
 
 
-def runs_of(table: Table, space: Space, response: str) -> tuple[Array, Array]:
+def runs_of(table: Table, space: Space, response: str) -> tuple[Rows, Array]:
     """The table's inputs and results."""
     matrix = columns_of(table, space, response)
     space.on_scale(matrix[:, :-1])
-    return matrix[:, :-1], matrix[:, -1]
+    return space.labelled(matrix[:, :-1]), matrix[:, -1]
 
 
 def runs_to_make(study: Study, runs: list[Run]) -> str:
@@ -52,7 +52,7 @@ def results_in(table: Table, study: Study) -> list[tuple[int, float]]:
         )
     inputs = [name for name in study.space.names if table.has_header and table.find(name)]
     names = [run_column, study.response, *inputs]
-    rows = table.numbers(names, keep_missing=True)
+    rows = table.numbers(names, keep_missing=True, categories=study.space.categories)
     if len(rows) != len(table):
         raise InputError(f"{table.source} has rows that end early. Complete or remove them.")
     written = table.texts(table.names[table.positions(names)[1]])
@@ -73,13 +73,15 @@ def results_in(table: Table, study: Study) -> list[tuple[int, float]]:
 def _check_inputs(place: str, study: Study, run: Run, given: dict[str, float]) -> None:
     space = study.space
     for name, value in given.items():
-        column, asked = space.names.index(name), run.inputs[name]
+        column, kind = space.names.index(name), space.inputs[name]
+        asked = float(kind.numbered(run.inputs[name], name))
         low, high = space.low[column], space.high[column]
         span = asked * np.log(high / low) if space.is_log[column] else (high - low) or abs(asked)
-        if abs(value - asked) > (0 if space.is_integer[column] else _ROUNDING * span):
+        if abs(value - asked) > (0 if kind.is_integer or kind.labels else _ROUNDING * span):
             raise InputError(
-                f"{place}: run {run.id} was asked at {name} = {asked:g}, not {value:g}. Correct "
-                "the row, or give --earlier to import runs made at other inputs."
+                f"{place}: run {run.id} was asked at {name} = {kind.text(asked)}, not "
+                f"{kind.text(value)}. Correct the row, or give --earlier to "
+                "import runs made at other inputs."
             )
 
 

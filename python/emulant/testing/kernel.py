@@ -33,7 +33,7 @@ class _Trial:
         self.low, self.high = space.on_scale(np.array([space.low, space.high]))
         widths = np.where(self.high > self.low, self.high - self.low, 1.0)
         self.lengthscales = share * widths * rng.uniform(0.7, 1.4, len(widths))
-        self.X = space.on_scale(subject.points(60))
+        self.X = space.on_scale(subject.points(60)) * ~space.is_categorical  # as in a fit
         self.named = {}
         for name, x in self.kernel.estimates().items():
             drawn = (x.start or 1.0) * rng.uniform(0.5, 2.0)

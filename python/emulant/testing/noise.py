@@ -18,7 +18,7 @@ def check_noise_model(noise: Any, space: Any = None) -> None:
     """Check values at the start and on the bounds, the Jacobian, and the saved form."""
     subject = Subject("noise", noise, space)
     coding, X = Coding(subject.space, np.zeros(1), np.ones(1)), subject.points(12)
-    runs = Runs.single(X, np.zeros((len(X), 1)))
+    runs = Runs.single(subject.space.numbered(X), np.zeros((len(X), 1)))
     is_single = len(subject.part.candidates()) == 1
     if is_single and subject.part.native(coding, runs, "fit") is None:
         _check_formula(subject, X)
@@ -37,7 +37,7 @@ def _check_formula(subject: Subject, X: Array) -> None:
     theta = np.clip(start + subject.rng.uniform(-0.5, 0.5, len(start)), lower, upper)
     subject.require_pointwise(lambda rows: logs(theta, rows), X)
     for reachable in (np.clip(start, lower, upper), lower, upper):
-        logs(reachable, np.vstack([X, space.low, space.high]))
+        logs(reachable, np.vstack([X, space.labelled(np.array([space.low, space.high]))]))
     if (given := noise.jacobian(X.copy(), theta.copy(), space)) is not None:
         columns = subject.values("jacobian", given, (len(X), len(theta))).T
         subject.require_derivatives(columns, lambda at: logs(at, X.copy()), theta, "jacobian")

@@ -24,6 +24,7 @@ type Chosen = (i64, Vec<(Vec<f64>, bool, f64)>);
 pub struct Region<'py> {
     bounds: Vec<(f64, f64)>,
     steps: Vec<f64>,
+    levels: Vec<Vec<f64>>,
     candidates: Option<Table<'py>>,
     reference: Option<Table<'py>>,
     feasible: Option<Py<PyAny>>,
@@ -74,6 +75,7 @@ impl Plan {
         let domain = Domain {
             bounds: region.bounds,
             steps: region.steps,
+            levels: region.levels,
             candidates: points(region.candidates)?,
             reference: points(region.reference)?,
             feasible: region

@@ -59,9 +59,15 @@ impl Emulator {
     fn facts(&self) -> String {
         let (emulator, covariance) = (&self.0, self.0.process.covariance());
         let record = emulator::Record { signals: vec![], ..emulator.record.clone() };
+        let mut typical = covariance.scales.lengthscales.clone();
+        for each in &covariance.categories {
+            typical[each.input] = each.typical_lengthscale(typical[each.input]);
+        }
         let facts = json!({
             "record": record,
             "lengthscales": covariance.scales.lengthscales,
+            "typical_lengthscales": typical,
+            "categories": covariance.categories,
             "shape": covariance.scales.shape,
             "warp": covariance.warp,
             "nugget": emulator.process.system.nugget.value,
@@ -75,6 +81,13 @@ impl Emulator {
     /// For each output: ν, and what turns a ratio into a predictive variance.
     fn scales<'py>(&self, py: Python<'py>) -> (VectorOut<'py>, VectorOut<'py>) {
         (vector(py, &self.0.record.signals), vector(py, &self.0.variance_scales()))
+    }
+
+    /// For each category, the correlation between its levels.
+    fn level_correlations<'py>(&self, py: Python<'py>) -> Vec<TableOut<'py>> {
+        let covariance = self.0.process.covariance();
+        let (all, lengthscales) = (covariance.categories.iter(), &covariance.scales.lengthscales);
+        all.map(|each| table(py, &each.arranged(lengthscales[each.input]).correlations())).collect()
     }
 
     /// λ at the sites.

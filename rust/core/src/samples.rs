@@ -6,7 +6,7 @@ use crate::Matrix;
 use crate::context::Context;
 use crate::data::Data;
 use crate::fit::{Fitter, Options, Range};
-use crate::kernel::{Covariance, Family, Native, Scales};
+use crate::kernel::{Category, Covariance, Family, Native, Scales};
 use crate::noise::{Joint, Link};
 use crate::optimize::Multistart;
 use crate::prior::Flat;
@@ -38,6 +38,33 @@ pub fn data(size: usize, outputs: usize) -> Data {
         (counts[i] - 1.0) * deviation(i).powi(2) * (1.0 + 0.6 * ((3 * i + j) as f64).cos())
     });
     Data::new(sites, counts, means, squares).unwrap()
+}
+
+/// An unordered and an ordered category, as inputs 2 and 3, with every parameter that they can have.
+pub fn categories() -> Vec<Category> {
+    let values = |count: usize| (0..count).map(|i| 0.4 * (1.0 + 2.0 * i as f64).sin()).collect();
+    let category = |input: usize, levels: usize, ordered: bool| Category {
+        input,
+        levels,
+        ordered,
+        stretches: values(levels - usize::from(ordered)),
+        places: values(2 * levels),
+        doubts: vec![0.1; levels],
+        spread: 0.7,
+        offset: Some(-0.5 * input as f64),
+    };
+    vec![category(2, 4, false), category(3, 5, true)]
+}
+
+/// As `data`, with columns for the `categories`.
+pub fn mixed_data(size: usize) -> Data {
+    let plain = data(size, 1);
+    let sites = Matrix::from_fn(size, 4, |i, l| match l {
+        2 => (i % 4) as f64 / 3.0,
+        3 => (i % 5) as f64 / 4.0,
+        _ => plain.sites[(i, l)],
+    });
+    Data { sites, ..plain }
 }
 
 /// λ for `size` sites.

@@ -79,7 +79,8 @@ def test_a_file_of_any_version_predicts_as_it_did_and_goes_on_learning(path):
     assert np.sum(held.predict(X).latent_variance) < np.sum(model.predict(X).latent_variance)
     refitted = model.update(X, model.predict(X).mean, **known)
     assert refitted.n_runs == model.n_runs + 2
-    np.testing.assert_allclose(refitted.predict(POINT).mean, model.predict(POINT).mean, rtol=0.1)
+    point = [[1.0, "night"]] if model.space.categories else POINT
+    np.testing.assert_allclose(refitted.predict(point).mean, model.predict(point).mean, rtol=0.1)
 
 
 def assert_holds(new, old):

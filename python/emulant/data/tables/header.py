@@ -33,9 +33,15 @@ class Head:
     """The columns that mostly hold numbers."""
 
 
-def read_head(sample: Sequence[Row], source: str, delimiter: str, options: TableOptions) -> Head:
+def read_head(
+    sample: Sequence[Row], source: str, delimiter: str, options: TableOptions, has_numbers: bool
+) -> Head:
     """Sort the first rows. A row that could be data is never passed over as a title."""
     rows = [row for row in sample if not row.is_comment]
+    if rows and not has_numbers and not any(is_numeric(x) for row in rows for x in row.cells):
+        # Nothing tells a title or a header from labels, so the first row is the header.
+        first = int(options.header is not False)
+        return Head([], rows[0] if first else None, None, rows[first:], len(rows[-1].cells), [])
     width, numeric = _profile(rows, source)
     start = next((at for at, row in enumerate(rows) if _is_data(row, numeric)), len(rows) - 1)
     if options.header is None and not options.units_row:

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from emulant.data.arrays import Indices
-from emulant.data.space import default_names
+from emulant.data.arrays import Array, Indices
+from emulant.data.space import Space, default_names
 from emulant.data.tables.cells import as_written, counts_rows, is_numeric, is_text, whole_numbers
 from emulant.data.tables.header import EmptyTableError, Head, read_head
 from emulant.data.tables.options import WHITESPACE, TableOptions
@@ -24,12 +24,25 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|median|sd|std|stdev|sum
 _BLOCK_ROWS = 500
 
 
-def read_table(path: Source, options: TableOptions | None = None) -> Table:
-    """The table in a text file or workbook, or on standard input for `-`."""
-    return parse_table(read_bytes(path), source_name(path), options)
+def read_table(
+    path: Source, options: TableOptions | None = None, *, has_numbers: bool = True
+) -> Table:
+    """The table in a text file or workbook, or on standard input for `-`.
+
+    A table without any number is taken to be misread, unless `has_numbers` is false.
+    """
+    return parse_table(read_bytes(path), source_name(path), options, has_numbers=has_numbers)
 
 
-def parse_table(data: bytes, source: str, options: TableOptions | None = None) -> Table:
+def read_points(path: Source, options: TableOptions, space: Space) -> Array:
+    """A table's rows as numbered points of a space."""
+    table = read_table(path, options, has_numbers=not space.is_categorical.all())
+    return table.numbers(space.names, categories=space.categories)
+
+
+def parse_table(
+    data: bytes, source: str, options: TableOptions | None = None, *, has_numbers: bool = True
+) -> Table:
     """As `read_table`, for bytes that came from the file called `source`."""
     options = options or TableOptions()
     if is_workbook(data):
@@ -38,7 +51,7 @@ def parse_table(data: bytes, source: str, options: TableOptions | None = None) -
         text = decode(data, source, options.encoding)
         rows, delimiter = split_text(text, source, options)
     rows = _without_footer(rows, source, options.skip_footer)
-    head = read_head(_take_sample(rows), source, delimiter, options)
+    head = read_head(_take_sample(rows), source, delimiter, options, has_numbers)
     names = _names(head, source, delimiter, options)
     cells, lines, widths = _gather(itertools.chain(head.data, rows), head, len(names), source)
     units = head.units.cells if head.units else []
@@ -48,7 +61,9 @@ def parse_table(data: bytes, source: str, options: TableOptions | None = None) -
         for name, column, unit in zip(names, cells, units + [""] * len(names), strict=False)
         if name or column.strip("\n")
     ]
+    first = columns[0] if columns else None
     columns = _without_row_names(columns, head.header is not None, source, options.row_names)
+    unasked = first.cells if first and first is not columns[0] and not options.row_names else ""
     labels = default_names("x", len(columns))
     columns = [
         column if column.name else Column(label, column.cells, is_named=False)
@@ -56,7 +71,7 @@ def parse_table(data: bytes, source: str, options: TableOptions | None = None) -
     ]
     # Between spaces nothing shows which cell a short row lacks; elsewhere notes may be left off.
     full = len(names) if delimiter == WHITESPACE else max(head.numeric, default=0) + 1
-    return Table(source, columns, lines, widths < full, head, options, delimiter == ";")
+    return Table(source, columns, lines, widths < full, head, options, delimiter == ";", unasked)
 
 
 def _without_footer(rows: Iterator[Row], source: str, count: int | None) -> Iterator[Row]:

@@ -4,16 +4,18 @@ import copy
 import re
 import unicodedata
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emulant.data.arrays import Array, Indices, Names
+from emulant.data.inputs import Categorical, Input
 from emulant.data.tables.cells import as_written, is_numeric
 from emulant.data.tables.columns import DecimalMarks, parse_column
 from emulant.data.tables.header import Head
+from emulant.data.tables.levels import parse_levels
 from emulant.data.tables.options import TableOptions
 from emulant.errors import EmulantWarning, InputError, unknown_name
 
@@ -53,7 +55,10 @@ class Table:
         head: Head,
         options: TableOptions,
         commas_likely: bool,
+        row_names: str = "",
     ) -> None:
+        self.row_names = row_names
+        """The cells of a first column that was left out, unasked, for having no name."""
         self.source, self.lines, self.options = source, lines, options
         self.has_header = head.header is not None
         self._is_short, self._titles = is_short, head.titles
@@ -116,16 +121,37 @@ class Table:
         """A column's cells as they are written."""
         return [as_written(cell) for cell in self.columns[self.position(name)].cells.split("\n")]
 
-    def numbers(self, names: Sequence[str], *, keep_missing: bool = False) -> Array:
-        """A matrix of these columns. With `keep_missing`, a missing value is NaN."""
-        positions = self.positions(names)
-        return self.numbers_at(positions, optional=positions if keep_missing else ())
+    def numbers(
+        self,
+        names: Sequence[str],
+        *,
+        keep_missing: bool = False,
+        categories: Mapping[str, Input] | None = None,
+    ) -> Array:
+        """A matrix of these columns. With `keep_missing`, a missing value is NaN.
 
-    def numbers_at(self, positions: Sequence[int], optional: Sequence[int] = ()) -> Array:
+        The labels in the columns of `categories` become the numbers of their levels.
+        """
+        positions, known = self.positions(names), categories or {}
+        pairs = zip(positions, names, strict=True)
+        by_position = {position: known[name] for position, name in pairs if name in known}
+        return self.numbers_at(positions, positions if keep_missing else (), by_position)
+
+    def numbers_at(
+        self,
+        positions: Sequence[int],
+        optional: Sequence[int] = (),
+        categories: Mapping[int, Input] | None = None,
+    ) -> Array:
         """A matrix of the columns at these positions; the `optional` ones may hold NaN."""
         matrix = np.empty((len(self), len(positions)))
         for place, position in enumerate(positions):
-            matrix[:, place] = self._values(position)
+            given = (categories or {}).get(position)
+            matrix[:, place] = (
+                self._levels(position, given)
+                if isinstance(given, Categorical)
+                else self._values(position)
+            )
         lacking = np.isnan(matrix) & ~np.isin(positions, optional)
         # Rows may end early where all that follows is optional, as with fewer replicates.
         ragged = len(self.names) - 1 in optional
@@ -144,6 +170,13 @@ class Table:
         _warn(f"{self.source}: left out {len(lines)} incomplete row(s), line {listed(lines)}.")
         kept: Array = matrix[~unusable]
         return kept
+
+    def _levels(self, position: int, category: Categorical) -> Array:
+        values, row = parse_levels(self.columns[position].cells, category, self.options.missing)
+        if row is not None:
+            why = category.refusal(as_written(self._written(row, position)))
+            raise InputError(f"{self._cell(row, position)} {why}")
+        return values
 
     def _values(self, position: int) -> Array:
         cells = self.columns[position].cells
@@ -178,12 +211,14 @@ class Table:
         elif np.isnan(values).all():
             remedy = (
                 "Write the column as plain numbers or, when fitting, leave it out with --ignore "
-                "or choose the inputs with --inputs."
+                "or choose the inputs with --inputs. If it is an input that holds labels, give "
+                "--categorical."
             )
         else:
             remedy = (
                 "Write it as a plain number or, if it stands for no value, give "
-                f"--missing {cell[:60]!r} --drop-missing."
+                f"--missing {cell[:60]!r} --drop-missing. If the column holds labels, fit with "
+                "--categorical."
             )
             if row == 0:
                 remedy += " If the line is no run, see --header, --units-row and --skip."

@@ -36,9 +36,16 @@ def on_bounds(state: State) -> list[str]:
     slots = [f"the lengthscale of {name!r}" for name in names]
     slots += [f"the kernel's {name}" for name in kernel.parameters]
     slots += [f"the warp of {name!r}" for name in names if state.facts["warp"]]
+    for each in state.facts["categories"]:
+        slots += [""] * (
+            len(each["stretches"]) + len(each["places"]) + (each["offset"] is not None)
+        )
     slots += ["the noise level", "the signal variance", "the degrees of freedom"]
     resting = []
     for slot, is_upper in state.facts["on_bounds"]:
+        # Levels may well be unrelated, or the same.
+        if not slots[slot] or slot in coding.categories:
+            continue
         # The widest bound only marks an input as inert, which `relevance` reports.
         is_inert = slot < len(names) and is_upper and kernel.bounds == "wide"
         # A warp is only a convenience, and its bound leaves room for inputs beyond the runs.

@@ -25,7 +25,7 @@ def out_of_scale(state: State, X: Array) -> list[str]:
     coding, found = state.coding, []
     for position, column in zip(coding.inputs, coding.code(X).T, strict=True):
         values, name = np.unique(column), coding.space.names[position]
-        if len(values) < _FEW_RUNS:
+        if len(values) < _FEW_RUNS or name in coding.space.categories:
             continue
         # The values are sorted already, and np.quantile would cost a small fit a tenth of its time.
         tenth = math.ceil(0.1 * (len(values) - 1))

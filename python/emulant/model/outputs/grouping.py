@@ -14,6 +14,7 @@ import numpy as np
 
 from emulant.data.arrays import Array, Indices, Mask
 from emulant.data.coding import Coding
+from emulant.model.categories import first_models
 from emulant.model.hyperparameters import Choice
 from emulant.model.outputs.groups import with_columns
 from emulant.model.problem import Problem
@@ -99,7 +100,7 @@ def _by_evidence(whole: Problem, columns: Indices) -> list[Indices]:
     )
     if not everyone.has_noisy_replicates:
         everyone = everyone.unreplicated()
-    choice = Choice(options.kernels[0], Constant(), warp=False)
+    choice = Choice(options.kernels[0], Constant(), warp=False, levels=first_models(everyone))
     common = _Offer(tried(everyone.subset(everyone.size, _TRIAL_OUTPUTS), choice), everyone)
     is_few = len(columns) <= _FEW_OUTPUTS
     if common.errors.max() < (_NOTICEABLE if is_few else _LARGE):

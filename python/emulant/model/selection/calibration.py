@@ -6,7 +6,7 @@ import numpy as np
 
 from emulant import _core
 from emulant.data.arrays import Array
-from emulant.data.geometry import probes, varies_one_at_a_time
+from emulant.data.geometry import varies_one_at_a_time
 from emulant.model.selection.search import BEYOND_DOUBT
 from emulant.model.selection.trial import Trial, tried
 from emulant.model.selection.validation import left_out
@@ -112,7 +112,9 @@ def _under_refits(trial: Trial) -> float:
 def _for_unseen_interactions(trial: Trial) -> float:
     """Runs that vary one input at a time say nothing of interactions, however well they agree."""
     sites = trial.problem.data[0]
-    variance = trial.core.predict(probes(sites), 0)[1].mean() * np.mean(trial.core.scales()[1])
+    variance = trial.core.predict(trial.problem.probes(), 0)[1].mean() * np.mean(
+        trial.core.scales()[1]
+    )
     # Each run shows one input's effect, so the variance of them all together is d times the runs'.
     return float(_INTERACTIONS * sites.shape[1] / variance)
 

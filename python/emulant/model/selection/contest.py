@@ -65,6 +65,15 @@ def _input_scales(trial: Trial) -> str:
     return f"log for {', '.join(names)}" if names else "linear"
 
 
+def _levels(trial: Trial) -> str:
+    coding = trial.problem.coding
+    names = (coding.space.names[coding.inputs[position]] for position in coding.categories)
+    return ", ".join(
+        f"{each.correlation}{' with own means' * each.own_means} for {name}"
+        for name, each in zip(names, trial.choice.levels, strict=False)
+    )
+
+
 def _part(kind: str, trial: Trial) -> str:
     return registry.name_of(kind, getattr(trial.choice, kind))
 
@@ -76,6 +85,8 @@ def _advice(option: str, chosen: str, best: Trial) -> str:
         return (
             "To search and average on that scale too, give a space with Real(low, high, log=True)."
         )
+    if option == "levels":
+        return "Fix it with correlation and own_means, where the input is declared categorical."
     if option == "transform":
         scales, names = best.problem.scales, best.problem.outputs
         if len(scales.each) == 1:
@@ -91,4 +102,5 @@ _OPTIONS: dict[str, Callable[[Trial], str]] = {
     "warp": lambda trial: str(trial.choice.warp),
     "transform": _transforms,
     "input scale": _input_scales,
+    "levels": _levels,
 }

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from emulant.data.arrays import Array, Indices, Mask
+from emulant.data.geometry import embedded
 from emulant.model.problem import Problem
 from emulant.model.selection.trial import Trial, tried
 from emulant.model.selection.validation import left_out
@@ -99,12 +100,13 @@ def _beyond_a_gap(scores: Array, is_visible: Mask, gap: float) -> Indices:
 
 def _have_company(problem: Problem, found: Indices, residuals: Array) -> bool:
     """Whether most of these runs lie within their neighbours' range, as those by a jump do."""
-    singles, sites = problem.single_runs, problem.data[0]
+    singles, inputs = problem.single_runs, len(problem.coding.inputs)
+    sites = embedded(problem.data[0], problem.coding.is_categorical)
     values, agreeing = problem.scales.forward(singles.values)[:, problem.columns], 0
     for run in found:
         gaps = np.square(sites - sites[singles.sites[run]]).sum(axis=1)[singles.sites]
         gaps[run] = np.inf
-        count = min(2 * sites.shape[1] + 2, len(gaps) - 2)
+        count = min(2 * inputs + 2, len(gaps) - 2)
         output = abs(residuals[run]).argmax()
         close = values[gaps <= np.partition(gaps, count - 1)[count - 1], output]
         beyond = max(close.min() - values[run, output], values[run, output] - close.max())

@@ -7,15 +7,16 @@ import numpy as np
 
 from emulant import _core
 from emulant.data.arrays import Indices
-from emulant.data.geometry import probes, spread_sites
+from emulant.data.geometry import spread_sites
 from emulant.interfaces.kinds import Stage
 from emulant.model.hyperparameters import Choice, estimate
 from emulant.model.problem import Problem
-from emulant.model.selection.trial import Trial
+from emulant.model.selection.trial import Trial, slack_for
 from emulant.noise import Constant
 
 _FAINT = 0.01  # a noise sd, in sds of the output, below which a cluster acts as exact
 _UNSEEN = 1e-4  # a shift, in sds of the output, that matters to no one
+_LEVELS_TOLERANCE = 0.03  # in log odds
 _UPSET = 3.0  # a mean squared shift of the predictions, in their own variances
 
 
@@ -26,7 +27,7 @@ def uncrowded(problem: Problem, core: _core.Emulator) -> Indices | None:
         return None
     if not any(each.is_exact for each in problem.options.noises):
         return None
-    return spread_sites(core.warped(problem.data[0]))
+    return spread_sites(core.warped(problem.data[0]), problem.coding.is_categorical)
 
 
 def finished(
@@ -34,6 +35,9 @@ def finished(
 ) -> Trial:
     """Estimate the candidate's hyperparameters for good, starting from those of `start`."""
     label = "finishing" if stage == "fit" or not settings else "refitting"
+    if any(each.correlation != "shared" for each in choice.levels):
+        # The levels' many parameters settle slowly, and long after the predictions have.
+        settings.setdefault("slack", slack_for(problem, _LEVELS_TOLERANCE))
     rows = uncrowded(problem, start)
     if rows is None:
         return Trial(
@@ -43,7 +47,7 @@ def finished(
     spread = problem.at_sites(rows)
     thinned = Trial(choice, spread, estimate(spread, choice, label, start, **settings))
     whole = thinned.core.conditioned(problem.data, [], problem.pool(1.0))
-    points = probes(problem.data[0])
+    points = problem.probes()
     means, latent, _ = thinned.core.predict(points, problem.pool(0.1))
     variances = np.outer(latent + thinned.facts["nugget"], thinned.core.scales()[1]) + _UNSEEN**2
 
@@ -74,6 +78,8 @@ def _with_noise(problem: Problem, thinned: Trial, noise: Constant) -> Trial:
         "finishing",
         lengthscales=[held(each) for each in facts["lengthscales"]],
         warp=[held(each) for each in facts["warp"]],
+        categories=facts["categories"],
+        hold_categories=True,
         signal=held(float(np.mean(thinned.core.scales()[1]))),
     )
     wider = core.widened(facts["widening"], [0.0] * problem.size, 0)

@@ -14,6 +14,7 @@ from emulant.model.selection import transforms
 from emulant.model.selection.calibration import calibrated, noise_allowance
 from emulant.model.selection.corruption import corrupted_runs
 from emulant.model.selection.finishing import finished, uncrowded
+from emulant.model.selection.levels import decisive_levels, with_levels_chosen
 from emulant.model.selection.limits import with_limits
 from emulant.model.selection.resolution import missed_lengthscales
 from emulant.model.selection.search import Search, open_warps
@@ -78,7 +79,9 @@ def _subset(whole: Problem) -> Problem:
     if whole.options.optimizer.may_use_subset:
         sites = max(_LEAST_TRIAL_SITES, whole.size // 4)
         is_large = whole.size > 1.5 * sites
-        spread = spread_sites(whole.data[0]) if is_large and whole.options.is_open else None
+        spread = None
+        if is_large and whole.options.is_open:
+            spread = spread_sites(whole.data[0], whole.coding.is_categorical)
         subset = whole.subset(sites if is_large else whole.size, _TRIAL_OUTPUTS, spread)
         if whole.runs.squares.any() and not subset.runs.squares.any():
             subset = whole
@@ -86,6 +89,10 @@ def _subset(whole: Problem) -> Problem:
 
 
 def _selected(whole: Problem, search: Search, pilot: Trial, why: str) -> Selected:
+    if found := decisive_levels(whole, search.noises, pilot):
+        held, search = replace(whole, held_levels=found.categories), Search(search.noises)
+        selected = _selected(held, search, search.pilot(_subset(held)), why)
+        return replace(selected, reasons=(*selected.reasons, *found.reasons))
     if (rows := uncrowded(whole, pilot.core)) is not None:
         search, why = Search(search.noises[:1]), why or "close runs agree"
         pilot = search.pilot(replace(_subset(whole.at_sites(rows)), share=1.0))
@@ -111,11 +118,11 @@ def _selected(whole: Problem, search: Search, pilot: Trial, why: str) -> Selecte
         )
     if chosen.problem.size < whole.size and reasons:
         reasons.append(f"Chosen on {chosen.problem.size:,} of the {whole.size:,} sites.")
-    problem = final.problem
+    final, of_levels = (final, []) if whole.held_levels else with_levels_chosen(final)
+    problem, reasons = final.problem, reasons + of_levels
     # Of very many outputs, the sample that was chosen on is enough to judge intervals and limits.
-    judged = (
-        chosen if chosen.problem.output_step > 1 and chosen.problem.size == whole.size else final
-    )
+    is_sample = chosen.problem.output_step > 1 and chosen.problem.size == whole.size
+    judged = chosen if is_sample and chosen.choice.levels == final.choice.levels else final
     if (
         problem.can_leave_out
         and problem.size >= transforms.FEWEST_SITES
@@ -131,9 +138,11 @@ def _selected(whole: Problem, search: Search, pilot: Trial, why: str) -> Selecte
 
 
 def _on_all_sites(whole: Problem, chosen: Trial) -> Trial:
-    if chosen.is_finished and chosen.problem.holds_all_of(whole):
+    if chosen.is_finished and chosen.problem.holds_all_of(whole) and not whole.held_levels:
         return chosen
     problem = whole.rescaled(chosen.problem.scales)
+    if problem.held_levels:
+        problem = replace(problem, held_levels=())
     return finished(
         problem, chosen.choice, chosen.core, "refit" if chosen.problem.size == whole.size else "fit"
     )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from emulant.data.arrays import Array
-from emulant.data.geometry import nearest
+from emulant.data.geometry import embedded, nearest
 from emulant.model.selection.trial import Trial
 
 _FEWEST_SITES = 40
@@ -26,7 +26,7 @@ def missed_lengthscales(trial: Trial) -> list[float] | None:
     sites = trial.core.warped(problem.data[0])
     found, starts = False, list(trial.facts["lengthscales"])
     for position, column in enumerate(sites.T):
-        if 2 * len(np.unique(column)) < n:
+        if 2 * len(np.unique(column)) < n or position in problem.coding.categories:
             continue
         # Ties are shuffled, since the sites come in order of their outputs.
         shuffled = np.random.default_rng(0).permutation(n)
@@ -36,9 +36,10 @@ def missed_lengthscales(trial: Trial) -> list[float] | None:
             lag = next((x for x in lags if _correlation(along, x) < _correlation(along, 1) / 2), n)
             found, starts[position] = True, min(starts[position], 1.5 * lag / n)
     if not found and sites.shape[1] > 1:
-        neighbours, gaps = nearest(sites)
+        neighbours, gaps = nearest(embedded(sites, problem.coding.is_categorical))
         if np.mean(scores * scores[neighbours]) * math.sqrt(n / 2) > _SIGNIFICANT:
-            return [min(each, 3 * float(np.median(gaps))) for each in starts]
+            longest = np.where(problem.coding.is_categorical, np.inf, 3 * np.median(gaps))
+            return [float(each) for each in np.minimum(starts, longest)]
     return starts if found else None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from emulant import registry
 from emulant.errors import InputError
 from emulant.interfaces import Estimate, NoiseModel
+from emulant.model.categories import first_models
 from emulant.model.hyperparameters import Choice
 from emulant.model.problem import Problem
 from emulant.model.selection import transforms
@@ -35,7 +36,7 @@ def open_warps(problem: Problem) -> list[bool]:
         return [options.warp is not False]
     is_fixed = any(x.is_fixed for x in Estimate.each(options.kernel.lengthscales, "", None))
     may_warp = options.kernel.may_warp and not is_fixed and problem.coding.scales.any()
-    return [False, True] if may_warp else [False]
+    return [False, True] if may_warp and not problem.coding.is_categorical.all() else [False]
 
 
 def inputs_over_decades(problem: Problem) -> tuple[int, ...]:
@@ -68,7 +69,9 @@ class Search:
         has_scales = options.outputs.transform != "none" or inputs_over_decades(problem)
         if noise.has_pattern and has_scales and problem.may_transform:
             noise = Constant()
-        choice = Choice(options.kernels[0], noise, open_warps(problem)[0])
+        choice = Choice(
+            options.kernels[0], noise, open_warps(problem)[0], (), first_models(problem)
+        )
         is_final = len(options.noises) == 1 and noise is self.noises[0]
         return tried(problem, choice, in_full=is_final, **settings)  # type: ignore[arg-type]
 
@@ -198,8 +201,8 @@ class Search:
     def _kernel(self, first: Trial) -> Trial:
         """The best kernel and warp. The noise keeps the pattern that `first` gave it."""
         problem, warps = first.problem, open_warps(first.problem)
-        inputs = len(problem.coding.inputs)
-        others = problem.options.kernels[1:]
+        inputs = len(problem.coding.inputs) - len(problem.coding.categories)
+        others = problem.options.kernels[1:] if inputs else []
         kernels = [each for each in others if np.isfinite(each.handicap(inputs, first.is_exact))]
         if first.is_exact and problem.level_folds:
             levels = min(problem.levels[i] for i, _ in problem.level_folds)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from emulant import _core, registry
-from emulant.data.geometry import probes
 from emulant.data.scales import OutputScale, Spread
 from emulant.interfaces import NoiseModel
 from emulant.interfaces.kinds import Stage
@@ -24,6 +23,7 @@ FAINT = 0.03  # a standard deviation of noise, as a share of the output's
 WARP_HANDICAP = 2.0
 LOG_INPUT_HANDICAP = 2.0
 _TRANSFORM_HANDICAP, _SHIFT_HANDICAP = 4.0, 2.0
+_LEVELS_HANDICAPS, _OWN_MEANS_HANDICAP = {"shared": 0.0, "distances": 1.0, "latent": 2.0}, 1.0
 _LARGEST_NUGGET = 1e-5  # as a coded variance
 _PROBES, _MOST_EXPECTED = 512, 2.5
 _OVERWHELMING = 2.0  # log odds for each run
@@ -79,7 +79,7 @@ class Trial:
         """Predictions at random points of the box, in the user's units over the sd of the runs."""
         problem, scales = self.problem, self.problem.column_scales
         count = 2 * max(_PROBES // 2 // max(len(problem.columns) // 4, 1), 16)
-        means, *ratios = self.core.predict(probes(problem.data[0], count), problem.pool(0.1))
+        means, *ratios = self.core.predict(problem.probes(count), problem.pool(0.1))
         variances = (np.outer(each, self.core.scales()[1] * problem.units**2) for each in ratios)
         z = Spread(problem.coding.offsets[problem.columns] + problem.units * means, *variances)
         values = problem.runs.means if problem.singles is None else problem.singles.values
@@ -124,6 +124,8 @@ class Trial:
         choice, problem, options = self.choice, self.problem, self.problem.options
         total = LOG_INPUT_HANDICAP * len(choice.log_inputs)
         total += WARP_HANDICAP * (choice.warp and options.warp == "auto")
+        for form, own_means in choice.levels:
+            total += _LEVELS_HANDICAPS[form] + _OWN_MEANS_HANDICAP * own_means
         if choice.kernel is not options.kernels[0]:
             total += choice.kernel.handicap(len(problem.coding.inputs), self.is_exact)
         if problem.scales.has_transform:
@@ -167,6 +169,11 @@ class Trial:
 def scale_handicap(scale: OutputScale) -> float:
     """The log of the prior odds against an output's scale."""
     return _TRANSFORM_HANDICAP * (scale.transform != "none") + _SHIFT_HANDICAP * scale.is_shifted
+
+
+def slack_for(problem: Problem, log_odds: float) -> float:
+    """The slack that brings the core's tolerance, which grows with the sites, to about this."""
+    return max(1.0, 100 * log_odds * (1000 / min(max(problem.size, 30), 1000)) ** 3)
 
 
 def tried(

@@ -10,7 +10,7 @@ HEADER_NAME = "model.json"
 FUNCTION: dict[str, JsonValue] = {"function": True}
 """Stands for a function, which the user passes to `load` again."""
 
-Inputs = dict[str, dict[str, str | bool | int | float]]
+Inputs = dict[str, dict[str, str | bool | int | float | list[str | bool | int | float]]]
 """Each input's saved form, which that kind of input checks for itself."""
 
 
@@ -55,11 +55,17 @@ class SavedOptions(Record):
     output_bounds: list[float | None] | dict[str, list[float | None]]
 
 
+class SavedLevels(Record):
+    correlation: Literal["shared", "distances", "latent"]
+    own_means: bool
+
+
 class SavedChoice(Record):
     kernel: SavedPart
     noise: SavedPart
     warp: bool
     log_inputs: list[Annotated[int, Field(ge=0)]]
+    levels: list[SavedLevels]
 
 
 class SavedScale(Record):
@@ -127,7 +133,7 @@ def _add_output_scales(header: Document) -> Document:
     return header | {
         "options": options
         | {"outputs": "shared", "transform": "none", "output_bounds": [None, None]},
-        "choice": choice | {"log_inputs": []},
+        "choice": choice | {"log_inputs": [], "levels": []},
         "output_scales": [plain | {"low": None, "high": None}],
         "corrupted": [],
     }

@@ -20,6 +20,7 @@ from emulant.data.scales import OutputScale, OutputScales
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, InputError
 from emulant.model.adapters import to_json
+from emulant.model.categories import LevelModel, fits_categories
 from emulant.model.hyperparameters import Choice
 from emulant.model.observations import Labels
 from emulant.model.options import Options
@@ -101,6 +102,7 @@ def _groups(
     for own_columns, state in each:
         is_alike = (
             state.labels.inputs == first.labels.inputs
+            and state.labels.categories == first.labels.categories
             and trend_coefficients(state).keys() == trend_coefficients(first).keys()
         )
         is_alike &= all(
@@ -171,6 +173,8 @@ class _Reader:
         total = int(runs.counts.sum())
         observed = self._array("observed", total, d + k) if self._has("observed") else None
 
+        for rows in (runs.sites, runs.sites if observed is None else observed[:, :d]):
+            _of_levels(rows, box)
         rescaled = self._runs(d, k, "modelled_") if self._has("modelled_counts") else None
         scales = self._scales(k, rescaled)
         if (
@@ -180,6 +184,7 @@ class _Reader:
             raise ValueError("it names a run or an input that it does not have")
         options, chosen = self._options(), header.choice
         kernel, noise = self._part("kernel", chosen.kernel), self._part("noise", chosen.noise)
+        levels = tuple(LevelModel(each.correlation, each.own_means) for each in chosen.levels)
         options.outputs.requests(labels.outputs)
         trend = self._trend(options, coding)
         _require(Problem(runs, coding, trend, options).require_memory)
@@ -190,7 +195,7 @@ class _Reader:
             order=order.astype(np.intp),
             coding=coding,
             trend=trend,
-            choice=Choice(kernel, noise, chosen.warp, tuple(chosen.log_inputs)),
+            choice=Choice(kernel, noise, chosen.warp, tuple(chosen.log_inputs), levels),
             core=to_json(header.core),
             reasons=tuple(header.reasons),
             allowance=header.allowance,
@@ -246,15 +251,19 @@ class _Reader:
                     "Suggestions ignore it unless it is passed as load(path, feasible=...)."
                 )
                 warnings.warn(message, EmulantWarning, stacklevel=5)
-            candidates = (
-                self._array("candidates", -1, len(inputs)) if self._has("candidates") else None
-            )
-            ranges = Space.from_description(saved.inputs).inputs
-            space = Space(ranges, candidates=candidates, feasible=feasible)
+            box, candidates = Space.from_description(saved.inputs), None
+            if self._has("candidates"):
+                candidates = box.labelled(
+                    _of_levels(self._array("candidates", -1, len(inputs)), box)
+                )
+            space = Space(box.inputs, candidates=candidates, feasible=feasible)
         if (space and space.names != inputs) or fields.is_flat != (len(outputs) == 1):
             raise ValueError("its names contradict each other")
         named = fields.inputs_are_named, fields.outputs_are_named
-        return Labels(inputs, outputs, *named, fields.is_flat, space)
+        categories = Space.from_description(self.header.box).categories
+        if space and space.categories != categories:
+            raise ValueError("its levels contradict each other")
+        return Labels(inputs, outputs, *named, fields.is_flat, space, categories)
 
     def _options(self) -> Options:
         saved = self.header.options
@@ -308,6 +317,13 @@ class _Reader:
         return Monomials(saved.terms)
 
 
+def _of_levels(rows: Array, space: Space) -> Array:
+    """Numbered rows, checked to hold only levels that the space has."""
+    if space.categories and (space.snap(rows) != rows)[:, space.is_categorical].any():
+        raise ValueError("it has a level that its inputs do not")
+    return rows
+
+
 def _check_core(state: State) -> None:
     """Parameters that are each in range can still overflow together, which a prediction shows."""
     facts, choice, coding = state.facts, state.choice, state.coding
@@ -315,6 +331,8 @@ def _check_core(state: State) -> None:
         choice.warp or bool(choice.log_inputs)
     ):
         raise ValueError("its parameters do not fit its kernel")
+    if not fits_categories(coding, choice.levels, facts["categories"]):
+        raise ValueError("its parameters do not fit its categorical inputs")
     points = coding.code(state.runs.sites[:_TRIAL_SITES])
     means, latent, noise = state.core.predict(points, state.pool(len(points)))
     variances = np.outer(latent + noise, state.variance_units) + state.allowance * coding.scales**2

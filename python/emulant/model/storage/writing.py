@@ -20,6 +20,7 @@ from emulant.model.storage.header import (
     Header,
     SavedChoice,
     SavedLabels,
+    SavedLevels,
     SavedOptions,
     SavedPart,
     group_name,
@@ -56,7 +57,7 @@ def _of_process(state: State) -> bytes:
         "observed": state.observed,
         "offsets": state.coding.offsets,
         "scales": state.coding.scales,
-        "candidates": space and space.candidates,
+        "candidates": space and space.numbered_candidates,
     }
     if state.rescaled is not None:
         fields = ("counts", "means", "squares")
@@ -88,6 +89,7 @@ def _header(state: State, arrays: list[str]) -> Header:
             noise=_noise(choice.noise),
             warp=choice.warp,
             log_inputs=list(choice.log_inputs),
+            levels=[SavedLevels.model_validate(each._asdict()) for each in choice.levels],
         ),
         "trend": state.trend.describe(),
         "output_scales": [vars(scale) for scale in state.scales.each],

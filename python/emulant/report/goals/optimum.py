@@ -4,6 +4,9 @@ from functools import cached_property
 
 from emulant import plot
 from emulant.data.arrays import Names
+from emulant.data.inputs import Input
+from emulant.data.labels import label_text
+from emulant.data.tables.table import listed
 from emulant.model import Model
 from emulant.plot.view import View
 from emulant.report.goals.goal import Answer, Goal
@@ -38,7 +41,7 @@ class EstimatedOptimum(Answer):
 
     def console_lines(self) -> list[str]:
         best = self.best
-        where = ", ".join(f"{name} = {x:.5g}" for name, x in self.model.space.row(best.x).items())
+        where = ", ".join(f"{name} = {x}" for name, x in self.model.space.texts(best.x, 5).items())
         return [f"Estimated {self._word}: {best.mean:.5g} ± {best.sd:.2g} at {where}."]
 
     def findings(self) -> list[str]:
@@ -53,17 +56,8 @@ class EstimatedOptimum(Answer):
 
     def sections(self) -> dict[str, list[Html]]:
         space = self.model.space
-        rows = [
-            [
-                self._view.input_label(which),
-                value,
-                f"{number(low, 5)} to {number(high, 5)}" if low < high else "fixed",
-                _AT_EDGE if low < high and value in (low, high) else "",
-            ]
-            for which, (value, low, high) in enumerate(
-                zip(self.best.x, space.low, space.high, strict=True)
-            )
-        ]
+        pairs = zip(space.inputs.values(), space.numbered(self.best.x), strict=True)
+        rows = [[self._view.input_label(at), *_cells(*pair)] for at, pair in enumerate(pairs)]
         caption = (
             f"The mean along each input, through the estimated {self._word}. Where a curve is "
             "flat, other values of that input do about as well."
@@ -74,3 +68,13 @@ class EstimatedOptimum(Answer):
                 picture(plot.slices(self.model, at=self.best.x), caption),
             ]
         }
+
+
+def _cells(given: Input, value: float) -> list[str | float]:
+    """An input's value at the optimum, its range, and any remark."""
+    low, high = given.bounds
+    if given.labels:
+        return [given.text(value), listed([label_text(each) for each in given.labels]), ""]
+    if low == high:
+        return [value, "fixed", ""]
+    return [value, f"{number(low, 5)} to {number(high, 5)}", _AT_EDGE * (value in (low, high))]

@@ -8,8 +8,10 @@ import subprocess
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from emulant.data.arrays import Names
+from emulant.data.labels import label_text
 from emulant.data.space import Space
 from emulant.errors import InputError, unknown_name
 from emulant.study.execution.runnable import Runnable
@@ -65,7 +67,11 @@ class Command(Runnable):
         self.here = Path(here).absolute()
 
     def check_space(self, space: Space, *, is_local: bool) -> None:
-        self.check(space.row(space.low), find_program=is_local)
+        example = space.row(space.low)
+        self.check(example, find_program=is_local)
+        for name, given in space.categories.items():
+            for label in given.labels:
+                self.check(example | {name: label}, find_program=is_local)
 
     def cautions(self, space: Space) -> list[str]:
         varies = zip(space.names, space.high > space.low, strict=True)
@@ -83,14 +89,20 @@ class Command(Runnable):
             return Result.raised(error)
         return Result.returned(number, responses)
 
-    def check(self, example: dict[str, float], *, find_program: bool = True) -> None:
+    def check(self, example: dict[str, Any], *, find_program: bool = True) -> None:
         """Raise InputError unless a run with inputs like `example` could be started."""
         for name in set(example) & set(_BUILT_IN):
             raise InputError(
                 f"The input {name!r} clashes with the placeholder {{{name}}}; rename it."
             )
         program = self._filled(Run(1, example, 0))[0]
-        self._fill(self.result or "", Run(1, example, 0))
+        result = Path(self._fill(self.result or "", Run(1, example, 0)))
+        has_labels = any(isinstance(value, str) for value in example.values())
+        if has_labels and (result.is_absolute() or ".." in result.parts):
+            raise InputError(
+                f"A label would put the result at {str(result)!r}, outside the run's own folder. "
+                "Leave that input out of `result`."
+            )
         if find_program and shutil.which(program) is None:
             fault = "is not executable" if os.path.isfile(program) else "was not found"
             raise InputError(
@@ -163,8 +175,10 @@ class Command(Runnable):
             if found[1] not in values:
                 error = unknown_name("placeholder", found[1], values)
                 raise InputError(f"{error} Write {{{{ and }}}} for plain braces.")
+            if isinstance(value := values[found[1]], bool) and not found[2]:
+                return label_text(value)
             try:
-                return format(values[found[1]], found[2] or "")
+                return format(value, found[2] or "")
             except ValueError as error:
                 raise InputError(f"Cannot fill in {found[0]}: {error}.") from None
 

@@ -31,6 +31,13 @@ class PythonSimulator(Runnable):
                 f"The simulator takes the inputs {', '.join(function.inputs)}, but the study has "
                 f"{', '.join(space.names)}. Give Study the simulator's `inputs` as its space."
             )
+        for name, given in space.categories.items() if isinstance(function, Simulator) else ():
+            has_text = any(isinstance(label, str) for label in given.labels)
+            if has_text and name not in Space.of(getattr(function, "inputs", None)).categories:
+                raise InputError(
+                    f"The simulator takes a number for {name!r}, but the study gives it labels. "
+                    "Give that input a range."
+                )
         check_signature(function, {}, "The simulator", PARAMETERS)
 
     def make_run(self, run: Run, responses: Names, folder: Path | None) -> Result:

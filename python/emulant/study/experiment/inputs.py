@@ -33,18 +33,20 @@ def space_of(file: ExperimentFile, here: Path, simulators: Mapping[str, Any]) ->
             feasible = _Reported(function)
     if file.space.candidates is None:
         return Space(inputs, feasible=feasible)
-    with opened(file.space.candidates, here, "space.candidates") as table:
-        return Space(inputs, candidates=columns_of(table, Space(inputs)), feasible=feasible)
+    has_numbers = not Space(inputs).is_categorical.all()
+    with opened(file.space.candidates, here, "space.candidates", has_numbers) as table:
+        box = Space(inputs)
+        return Space(inputs, candidates=box.labelled(columns_of(table, box)), feasible=feasible)
 
 
 @contextlib.contextmanager
-def opened(spec: TableFile, here: Path, key: str) -> Iterator[Table]:
+def opened(spec: TableFile, here: Path, key: str, has_numbers: bool = True) -> Iterator[Table]:
     """The table under `key`; errors in using it name that key."""
     with at_key(key):
         if spec.table is None:
             raise InputError('Name its file, as in table = "runs.csv".')
         try:
-            yield read_table(here / spec.table, spec.options())
+            yield read_table(here / spec.table, spec.options(), has_numbers=has_numbers)
         except InputError as error:
             if " --" not in str(error):
                 raise
@@ -60,7 +62,7 @@ class _Reported:
     def __init__(self, function: NamedFunction) -> None:
         self._function = function
 
-    def __call__(self, inputs: dict[str, float]) -> bool:
+    def __call__(self, inputs: dict[str, Any]) -> bool:
         try:
             return bool(self._function(inputs))
         except Exception as error:
@@ -76,6 +78,6 @@ def _input(name: str, given: Any) -> Input:
         if made := input_from_shorthand(given):
             return made
         raise InputError(
-            "An input is [low, high], a number, or a table such as "
+            "An input is [low, high], a number, a list of text labels, or a table such as "
             f'{{ low = 1, high = 20, type = "integer" }}, not {given!r}.'
         )

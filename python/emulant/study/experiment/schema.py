@@ -58,6 +58,10 @@ class InputTable(Section):
     type: Text | None = None
     log: bool = False
     unit: str = ""
+    levels: list[Any] | None = None
+    ordered: bool = False
+    correlation: Text = "auto"
+    own_means: Any = "auto"
 
 
 class Program(Section):

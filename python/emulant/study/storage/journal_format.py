@@ -8,6 +8,7 @@ the header included, and tells them apart by their "event".
 import math
 from typing import assert_never
 
+from emulant.data.inputs import Input
 from emulant.data.migrations import Document, Format, Json
 from emulant.study.documents import as_count, as_flag, as_list, as_number, as_table, as_text
 from emulant.study.records import (
@@ -52,23 +53,28 @@ def record_document(record: Record, settings: Settings) -> Document:
     """Return the line that stores a record of a study with these settings."""
     match record:
         case RunAsked():
-            return {"event": "ask", **_identity(record), **_how_chosen(record)}
+            return {"event": "ask", **_identity(record, settings), **_how_chosen(record)}
         case RunFinished():
             y = _stored_values(record.values, settings)
-            return {"event": "result", **_identity(record), "y": y, "seconds": record.seconds}
+            return {
+                "event": "result",
+                **_identity(record, settings),
+                "y": y,
+                "seconds": record.seconds,
+            }
         case RunFailed():
             details: Document = {"cause": record.cause, "final": record.is_final}
-            return {"event": "failure", **_identity(record), **details}
+            return {"event": "failure", **_identity(record, settings), **details}
         case RunsImported():
             return {
                 "event": "import",
                 "source": record.source,
                 "run": record.first_run,
-                "x": record.sites,
+                "x": [_stored_site(site, settings) for site in record.sites],
                 "y": [_stored_values(values, settings) for values in record.values],
             }
         case InitialDesign():
-            return {"event": "design", "sites": record.sites}
+            return {"event": "design", "sites": [_stored_site(x, settings) for x in record.sites]}
         case Halted():
             return {"event": "halt", "runs": record.runs}
         case SettingsChanged():
@@ -112,8 +118,8 @@ def parse_record(document: Document, settings: Settings) -> Record:
             raise ValueError(f"unknown event {str(other)[:40]!r}")
 
 
-def _identity(record: RunAsked | RunFinished | RunFailed) -> Document:
-    return {"run": record.run, "seed": record.seed, "x": record.site}
+def _identity(record: RunAsked | RunFinished | RunFailed, settings: Settings) -> Document:
+    return {"run": record.run, "seed": record.seed, "x": _stored_site(record.site, settings)}
 
 
 def _parse_identity(document: Document, settings: Settings) -> tuple[int, int, Site]:
@@ -144,11 +150,26 @@ def _parse_search(document: Document) -> SearchStep:
     )
 
 
+def _stored_site(site: Site, settings: Settings) -> Json:
+    """A categorical input is stored as its label."""
+    pairs = zip(settings.box.inputs.values(), site, strict=True)
+    return [given.typed(value) if given.labels else value for given, value in pairs]
+
+
 def _parse_site(stored: Json, settings: Settings) -> Site:
     coordinates = as_list(stored)
     if len(coordinates) != len(settings.inputs):
         raise ValueError("a site has the wrong number of inputs")
-    return tuple(map(as_number, coordinates))
+    if not settings.box.categories:
+        return tuple(map(as_number, coordinates))
+    pairs = zip(settings.box.inputs.values(), coordinates, strict=True)
+    return tuple(_parse_level(x, given) if given.labels else as_number(x) for given, x in pairs)
+
+
+def _parse_level(stored: Json, category: Input) -> float:
+    if stored not in category.labels:
+        raise ValueError("a label is not one of its input's levels")
+    return float(category.labels.index(stored))
 
 
 def _stored_values(values: Values, settings: Settings) -> Json:

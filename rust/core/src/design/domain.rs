@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::sampling::{generator, halton, squared_distance};
+use crate::kernel::category::squared_gap;
+use crate::sampling::{generator, halton};
 use crate::special::gauss_legendre;
 use crate::{Matrix, Result};
 
@@ -21,6 +22,8 @@ pub struct Domain {
     pub bounds: Vec<(f64, f64)>,
     /// The spacing of each input's grid from its lower bound, or 0 where it is continuous.
     pub steps: Vec<f64>,
+    /// The coded levels that each input may take, or none where it is numeric.
+    pub levels: Vec<Vec<f64>>,
     /// Every site that may be chosen, if they are few.
     pub candidates: Option<Matrix>,
     /// The points to average over, in place of the whole box.
@@ -33,21 +36,48 @@ pub struct Domain {
 }
 
 impl Domain {
-    /// The point of the box at these fractions of its sides.
+    /// The point of the box at these fractions of its sides, which levels share equally.
     pub fn spread(&self, unit: &Matrix) -> Matrix {
-        Matrix::from_fn(unit.rows(), unit.cols(), |j, l| {
-            self.bounds[l].0 + unit[(j, l)] * self.width(l)
+        Matrix::from_fn(unit.rows(), unit.cols(), |j, l| match self.levels[l].len() {
+            0 => self.bounds[l].0 + unit[(j, l)] * self.width(l),
+            count => self.levels[l][((unit[(j, l)] * count as f64) as usize).min(count - 1)],
         })
     }
 
+    /// How far a point can slide along an input, which along a category is not at all.
     pub fn width(&self, input: usize) -> f64 {
-        self.bounds[input].1 - self.bounds[input].0
+        if self.levels[input].is_empty() {
+            self.bounds[input].1 - self.bounds[input].0
+        } else {
+            0.0
+        }
+    }
+
+    /// The categorical inputs.
+    pub fn categorical(&self) -> impl Iterator<Item = usize> {
+        (0..self.levels.len()).filter(|&l| !self.levels[l].is_empty())
+    }
+
+    /// The bounds within which a point can slide.
+    pub fn around(&self, point: &[f64]) -> Vec<(f64, f64)> {
+        let mut bounds = self.bounds.clone();
+        self.categorical().for_each(|l| bounds[l] = (point[l], point[l]));
+        bounds
+    }
+
+    /// The nearest column and its distance.
+    pub fn nearest(&self, columns: &Matrix, point: &[f64]) -> (usize, f64) {
+        nearest_among(&self.categorical().collect::<Vec<_>>(), columns, point)
     }
 
     /// The nearest points of the box and its grid.
     pub fn snap(&self, points: &Matrix) -> Matrix {
         Matrix::from_fn(points.rows(), points.cols(), |j, l| {
             let ((low, high), step) = (self.bounds[l], self.steps[l]);
+            if let Some(&first) = self.levels[l].first() {
+                let is_near = |level: &f64| (level - points[(j, l)]).abs() < SAME_SITE;
+                return self.levels[l].iter().copied().find(is_near).unwrap_or(first);
+            }
             let x = points[(j, l)].max(low).min(high);
             if step > 0.0 { low + ((x - low) / step).round() * step } else { x }
         })
@@ -63,8 +93,8 @@ impl Domain {
             let (failures, successes) = (self.failed.transposed(), successes.transposed());
             for (j, allowed) in allowed.iter_mut().enumerate() {
                 let point = points.row(j);
-                *allowed &=
-                    nearest(&failures, &point).1 >= FAILURE_MARGIN * nearest(&successes, &point).1;
+                *allowed &= self.nearest(&failures, &point).1
+                    >= FAILURE_MARGIN * self.nearest(&successes, &point).1;
             }
         }
         Ok(allowed)
@@ -74,7 +104,8 @@ impl Domain {
     pub fn admits(&self, point: &[f64], successes: &Matrix) -> Result<bool> {
         let row = Matrix::from_rows(&[point], point.len());
         let choices = self.candidates.as_ref().map_or_else(|| self.snap(&row), Matrix::clone);
-        Ok(nearest(&choices.transposed(), point).1 <= SAME_SITE && self.allows(&row, successes)?[0])
+        Ok(self.nearest(&choices.transposed(), point).1 <= SAME_SITE
+            && self.allows(&row, successes)?[0])
     }
 
     /// About `count` points, and weights that sum to 1: the reference points if any, else a product
@@ -91,7 +122,7 @@ impl Domain {
         }
         let d = self.bounds.len();
         let open: Vec<usize> = (0..d).filter(|&l| self.width(l) > 0.0).collect();
-        if open.len() > 2 {
+        if open.len() > 2 || self.levels.iter().any(|levels| levels.len() > 1) {
             return evenly(self.spread(&halton(count, d, &mut generator(0))));
         }
         let rule = panels((if open.len() == 2 { count.isqrt() } else { count }).div_ceil(4));
@@ -118,9 +149,14 @@ pub fn panels(count: usize) -> Vec<(f64, f64)> {
         .collect()
 }
 
-/// The nearest column and its distance.
+/// The nearest column and its distance, as if every input were numeric.
 pub fn nearest(columns: &Matrix, point: &[f64]) -> (usize, f64) {
-    let distances = (0..columns.cols()).map(|i| (i, squared_distance(columns.col(i), point)));
+    nearest_among(&[], columns, point)
+}
+
+fn nearest_among(categorical: &[usize], columns: &Matrix, point: &[f64]) -> (usize, f64) {
+    let gap = |i: usize| squared_gap(categorical.iter().copied(), columns.col(i), point);
+    let distances = (0..columns.cols()).map(|i| (i, gap(i)));
     let (position, square) =
         distances.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, f64::INFINITY));
     (position, square.sqrt())

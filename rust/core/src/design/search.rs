@@ -8,10 +8,11 @@ use serde::Deserialize;
 
 use super::belief::Run;
 use super::criteria::Scorer;
-use super::domain::{SAME_SITE, nearest};
+use super::domain::SAME_SITE;
 use super::{Belief, Domain};
+use crate::kernel::category::squared_gap;
 use crate::optimize::{Evaluation, Lbfgs, Settings};
-use crate::sampling::{Generator, latin_hypercube, rising_order, squared_distance};
+use crate::sampling::{Generator, latin_hypercube, rising_order};
 use crate::{Matrix, Result};
 
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -55,6 +56,7 @@ impl Search<'_> {
         let peaks = self.pulled_inside(&starts, self.climb(&starts, spread)?)?;
         found.extend(self.ranked(&peaks)?);
         found.sort_by(|a, b| b.score.total_cmp(&a.score));
+        self.change_levels(&mut found, starts.len(), spread)?;
         self.walk_grid(&mut found)?;
         Ok(found)
     }
@@ -90,7 +92,7 @@ impl Search<'_> {
     /// The best of these points that may be run, which may turn out to be a replicate.
     pub fn first_admissible(&self, found: &[Scored], tolerance: f64) -> Option<(Run, f64)> {
         let sites = self.belief.system.sites().transposed();
-        found.iter().find_map(|Scored { point, score }| match nearest(&sites, point) {
+        found.iter().find_map(|Scored { point, score }| match self.domain.nearest(&sites, point) {
             (_, distance) if distance > tolerance.max(SAME_SITE) => {
                 Some((Run::New(point.clone()), *score))
             }
@@ -120,7 +122,9 @@ impl Search<'_> {
         let mut starts: Vec<Vec<f64>> = Vec::new();
         for Scored { point, .. } in found {
             if starts.len() < count
-                && starts.iter().all(|start| squared_distance(start, point) > 0.002 * diagonal)
+                && starts.iter().all(|start| {
+                    squared_gap(self.domain.categorical(), start, point) > 0.002 * diagonal
+                })
             {
                 starts.push(point.clone());
             }
@@ -140,7 +144,7 @@ impl Search<'_> {
         };
         let mut climbs: Vec<Lbfgs> = starts
             .iter()
-            .map(|start| Lbfgs::new(start.clone(), self.domain.bounds.clone(), settings))
+            .map(|start| Lbfgs::new(start.clone(), self.domain.around(start), settings))
             .collect();
         for _ in 0..2 * self.effort.iterations {
             let asked: Vec<&[f64]> = climbs.iter().filter_map(Lbfgs::ask).collect();
@@ -191,6 +195,35 @@ impl Search<'_> {
             stride /= 2.0;
         }
         Ok(at(&inside))
+    }
+
+    /// No gradient leads from one level to another. So the best point tries every level of each
+    /// category, and the best few of those points are climbed in their turn.
+    fn change_levels(&self, found: &mut Vec<Scored>, starts: usize, spread: f64) -> Result<()> {
+        for _ in self.domain.categorical() {
+            let Scored { point, score } = found[0].clone();
+            let mut changed = Vec::new();
+            for l in self.domain.categorical() {
+                for &level in self.domain.levels[l].iter().filter(|&&level| level != point[l]) {
+                    changed.push([&point[..l], &[level], &point[l + 1..]].concat());
+                }
+            }
+            if changed.is_empty() {
+                break;
+            }
+            let ranked = self.ranked(&Matrix::from_rows(&changed, point.len()))?;
+            let starts = self.spread_out(&ranked, starts);
+            if starts.is_empty() {
+                break;
+            }
+            found.extend(ranked);
+            found.extend(self.ranked(&self.pulled_inside(&starts, self.climb(&starts, spread)?)?)?);
+            found.sort_by(|a, b| b.score.total_cmp(&a.score));
+            if found[0].score <= score + 1e-9 * score.abs() {
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// Rounding a peak need not give the best grid point, so its neighbours are tried too.

@@ -64,6 +64,7 @@ fn closed_form(
         (0..d).map(|l| closed_axis(placed, l, domain.bounds[l], side)).collect::<Option<Vec<_>>>()
     };
     let applies = domain.reference.is_none()
+        && placed.covariance.categories.is_empty()
         && process.system.solver.offers(Capability::Inverse)
         && process.system.parts.trend.monomials().is_some_and(|trend| trend.is_flat());
     let (Some(values), Some(slopes), true) = (axes(Side::Value), axes(Side::Slope), applies) else {

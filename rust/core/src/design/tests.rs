@@ -12,6 +12,7 @@ fn unit_square() -> Domain {
     Domain {
         bounds: vec![(0.0, 1.0); 2],
         steps: vec![0.0; 2],
+        levels: vec![vec![]; 2],
         candidates: None,
         reference: None,
         feasible: None,

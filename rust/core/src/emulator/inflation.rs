@@ -2,12 +2,13 @@
 //!
 //! The latent sd at x is multiplied by √w(x), which keeps every covariance valid. The factor is
 //! w = 1 + Σ height · exp(−(distance / radius)⁴), in warped inputs divided by their lengthscales.
-//! It can also rise beyond the sites, where no run has tested the warp.
+//! Levels are as far apart as the covariance has them. It can also rise beyond the sites, where no run has tested the warp.
 
 use serde::{Deserialize, Serialize};
 
 use crate::Matrix;
 use crate::kernel::Covariance;
+use crate::kernel::category::Arrangement;
 use crate::sampling::squared_distance;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -31,8 +32,24 @@ const BEYOND: f64 = 24.0;
 fn scaled(covariance: &Covariance, points: &Matrix) -> Matrix {
     let warped = covariance.warped(points);
     Matrix::from_fn(points.cols(), points.rows(), |l, j| {
-        warped[(j, l)] / covariance.scales.lengthscales[l]
+        let unit = covariance.category(l).map_or(covariance.scales.lengthscales[l], |_| 1.0);
+        warped[(j, l)] / unit
     })
+}
+
+/// The squared distance between two `scaled` points.
+fn metric(covariance: &Covariance) -> impl Fn(&[f64], &[f64]) -> f64 {
+    let (categories, lengthscales) =
+        (covariance.categories.iter(), &covariance.scales.lengthscales);
+    let all: Vec<_> = categories.map(|each| each.arranged(lengthscales[each.input])).collect();
+    move |a, b| {
+        let correction = |levels: &Arrangement| {
+            let (category, l) = (&levels.category, levels.category.input);
+            levels.squared_distance(category.level(a[l]), category.level(b[l]))
+                - (a[l] - b[l]).powi(2)
+        };
+        (squared_distance(a, b) + all.iter().map(correction).sum::<f64>()).max(0.0)
+    }
 }
 
 impl Inflation {
@@ -43,11 +60,11 @@ impl Inflation {
         heights: &[f64],
         neighbours: usize,
     ) -> Self {
-        let columns = scaled(covariance, sites);
+        let (columns, apart) = (scaled(covariance, sites), metric(covariance));
         let bump = |(site, &height): (usize, &f64)| {
             let centre = columns.col(site).to_vec();
             let mut gaps: Vec<f64> =
-                (0..columns.cols()).map(|i| squared_distance(&centre, columns.col(i))).collect();
+                (0..columns.cols()).map(|i| apart(&centre, columns.col(i))).collect();
             let farthest = neighbours.min(gaps.len() - 1);
             let radius = gaps.select_nth_unstable_by(farthest, f64::total_cmp).1.sqrt();
             Bump { centre, radius: radius.max(1e-30), height }
@@ -91,11 +108,11 @@ impl Inflation {
         if self.is_empty() {
             return (factors, gradient);
         }
-        let columns = scaled(covariance, points);
+        let (columns, apart) = (scaled(covariance, points), metric(covariance));
         for (j, factor) in factors.iter_mut().enumerate() {
             let point = columns.col(j);
             for Bump { centre, radius, height } in &self.bumps {
-                let reach = squared_distance(point, centre) / (radius * radius);
+                let reach = apart(point, centre) / (radius * radius);
                 if reach < 10.0 {
                     let term = height * (-reach * reach).exp();
                     *factor += term;
@@ -114,6 +131,7 @@ impl Inflation {
                 gradient[(j, l)] += BEYOND * outside * inside * inside / spacing;
             }
             (0..points.cols()).for_each(|l| gradient[(j, l)] /= *factor);
+            covariance.categories.iter().for_each(|each| gradient[(j, each.input)] = 0.0);
         }
         (factors, gradient)
     }

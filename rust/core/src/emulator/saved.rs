@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Emulator, NoiseFunction, Record, Smooth, Surface};
 use crate::context::Context;
 use crate::data::Data;
-use crate::kernel::{Covariance, Family, Kernel, Native, Scales};
+use crate::kernel::{Category, Covariance, Family, Kernel, Native, Scales, category};
 use crate::process::Process;
 use crate::solver::{Assembly, Nugget, Solver, System};
 use crate::trend::{Monomials, Trend};
@@ -27,6 +27,8 @@ struct SavedProcess {
     /// Files of version 1 have none: their warps turn straight at the edge of the box.
     #[serde(default)]
     warp_reach: f64,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    categories: Vec<Category>,
     ratios: Option<Vec<f64>>,
     nugget: f64,
 }
@@ -62,11 +64,12 @@ fn are_positive(values: &[f64]) -> bool {
 
 impl SavedProcess {
     fn of(process: &Process) -> Self {
-        let Covariance { scales, warp, warp_reach, .. } = process.covariance().clone();
+        let Covariance { scales, warp, warp_reach, categories, .. } = process.covariance().clone();
         Self {
             scales,
             warp,
             warp_reach,
+            categories,
             ratios: process.ratios.clone(),
             nugget: process.system.nugget.value,
         }
@@ -80,7 +83,9 @@ impl SavedProcess {
         solver: &Arc<dyn Solver>,
         context: &Context,
     ) -> Result<Process> {
-        let (Self { scales, warp, warp_reach, ratios, nugget }, d) = (self, data.inputs());
+        let (Self { scales, warp, warp_reach, categories, ratios, nugget }, d) =
+            (self, data.inputs());
+        require(category::are_sound(&categories, d), "categories")?;
         require(
             scales.lengthscales.len() == d && are_positive(&scales.lengthscales),
             "lengthscales",
@@ -102,7 +107,7 @@ impl SavedProcess {
         )?;
         let assembly = Assembly::of(
             &data,
-            &Covariance { kernel, scales, warp, warp_reach },
+            &Covariance { kernel, scales, warp, warp_reach, categories },
             trend,
             ratios.as_deref(),
         )?;

@@ -4,9 +4,9 @@ use emulant_dense::eigen;
 use serde::Deserialize;
 
 use crate::data::Data;
-use crate::kernel::{Kernel, Scales};
+use crate::kernel::category::squared_gap;
+use crate::kernel::{Covariance, Scales};
 use crate::optimize::Coordinate;
-use crate::sampling::squared_distance;
 use crate::{Matrix, Result};
 
 const WIDE: (f64, f64) = (1e-3, 1e4);
@@ -81,24 +81,21 @@ pub enum Bounds {
 }
 
 impl Bounds {
-    pub fn of(self, data: &Data, kernel: &dyn Kernel, shape: &[f64]) -> Result<(f64, f64)> {
+    /// `like` gives the kernel, its shape and the categories.
+    pub fn of(self, data: &Data, like: &Covariance) -> Result<(f64, f64)> {
         let (n, d) = (data.size(), data.inputs());
         if matches!(self, Self::Wide) || n < 3 {
             return Ok(WIDE);
         }
         let kept = n.min(MOST_SITES);
         let sites = data.sites.pick_rows((0..kept).map(|i| i * n / kept));
-        let correlate = |lengthscale: f64, a: &Matrix, b: &Matrix| {
-            kernel.between(
-                &Scales { lengthscales: vec![lengthscale; d], shape: shape.to_vec() },
-                a,
-                b,
-            )
-        };
+        let scales =
+            |lengthscale: f64| Scales { lengthscales: vec![lengthscale; d], ..like.scales.clone() };
         if matches!(self, Self::Conditioning) {
             let longest = first_where(14, |lengthscale| {
-                let values =
-                    eigen(&correlate(lengthscale, &sites, &sites)?).map(|(values, _)| values);
+                let placed =
+                    Covariance { scales: scales(lengthscale), ..like.clone() }.place(&sites);
+                let values = eigen(&placed.with_points(&sites, 0)?).map(|(values, _)| values);
                 Ok(values.is_none_or(|values| values[0] * CONDITION_LIMIT < values[kept - 1]))
             })?;
             // Sites that all but coincide are singular at any lengthscale.
@@ -106,15 +103,17 @@ impl Bounds {
         }
         let columns = sites.transposed();
         let pairs = (0..kept).flat_map(|i| (0..i).map(move |j| (i, j)));
-        let mut gaps: Vec<f64> =
-            pairs.map(|(i, j)| squared_distance(columns.col(i), columns.col(j))).collect();
+        let categorical = || like.categories.iter().map(|each| each.input);
+        let mut gaps: Vec<f64> = pairs
+            .map(|(i, j)| squared_gap(categorical(), columns.col(i), columns.col(j)))
+            .collect();
         gaps.sort_by(f64::total_cmp);
         let reaching = |correlation: f64, quantile: f64| {
             let along_each =
                 (gaps[(quantile * (gaps.len() - 1) as f64).round() as usize] / d as f64).sqrt();
             let (origin, far) = (Matrix::zeros(1, d), Matrix::from_fn(1, d, |_, _| along_each));
             first_where(40, |lengthscale| {
-                Ok(correlate(lengthscale, &origin, &far)?[(0, 0)] > correlation)
+                Ok(like.kernel.between(&scales(lengthscale), &origin, &far)?[(0, 0)] > correlation)
             })
         };
         Ok((reaching(0.01, 0.05)?, reaching(0.5, 0.95)?))

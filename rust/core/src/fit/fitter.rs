@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::{Bounds, Range};
 use crate::context::Context;
 use crate::data::Data;
-use crate::kernel::Kernel;
+use crate::kernel::{Category, Kernel};
 use crate::optimize::Optimizer;
 use crate::prior::Prior;
 use crate::solver::{Conditioning, Solver};
@@ -26,6 +26,10 @@ pub struct Options {
     pub signal: Option<Range>,
     /// There is one strength for each input, or none if the inputs are not warped.
     pub warp: Vec<Range>,
+    /// The categorical inputs, with the values from which their own parameters start.
+    pub categories: Vec<Category>,
+    /// Whether those parameters stay where they start.
+    pub hold_categories: bool,
     /// The degrees of freedom, if this is a Student-t process.
     pub dof: Option<Range>,
     pub restricted: bool,

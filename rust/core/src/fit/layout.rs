@@ -1,11 +1,13 @@
 //! The map between named parameters and the optimizer's vector.
 
 use super::{Fitter, NoiseTerm, Range};
-use crate::Result;
-use crate::kernel::{Covariance, Scales};
+use crate::kernel::{Category, Covariance, Scales, category};
 use crate::optimize::Coordinate;
+use crate::{Error, Result};
 
 const WARP_BOUND: f64 = 7.0;
+/// The bound on a category's own parameters, which their priors keep them well inside.
+const CATEGORY_BOUND: f64 = 15.0;
 
 #[derive(Clone)]
 pub struct Parameters {
@@ -28,11 +30,16 @@ pub struct Layout {
 impl Layout {
     pub fn new(fitter: &Fitter, noise: &NoiseTerm, start: Option<&Parameters>) -> Result<Self> {
         let options = &fitter.options;
-        let mut all = covariance_coordinates(fitter)?;
         let d = fitter.data.inputs();
+        if !category::are_sound(&options.categories, d) {
+            return Err(Error::Input("The categorical inputs do not fit the data.".into()));
+        }
+        let mut all = covariance_coordinates(fitter)?;
         let scales = Scales { lengthscales: vec![1.0; d], shape: vec![1.0; options.shape.len()] };
-        let covariance =
-            Covariance::new(fitter.kernel.clone(), scales, vec![0.0; options.warp.len()]);
+        let covariance = Covariance {
+            categories: options.categories.clone(),
+            ..Covariance::new(fitter.kernel.clone(), scales, vec![0.0; options.warp.len()])
+        };
         let signal = options.signal.or(noise.is_absolute.then(Range::default));
         let unused = Range::fixed(1.0);
         all.push(noise.level.unwrap_or(unused).resolve_log(
@@ -92,9 +99,10 @@ impl Layout {
             self.slots.iter().map(|&(fixed, place)| place.map_or(fixed, |place| point[place]));
         let mut next = || values.next().unwrap_or_default();
         let mut parameters = self.template.clone();
-        let Covariance { scales, warp, .. } = &mut parameters.covariance;
+        let Covariance { scales, warp, categories, .. } = &mut parameters.covariance;
         scales.lengthscales.iter_mut().chain(&mut scales.shape).for_each(|x| *x = next().exp());
         warp.iter_mut().for_each(|strength| *strength = next());
+        categories.iter_mut().flat_map(Category::parameters_mut).for_each(|x| *x = next());
         parameters.level = next();
         parameters.signal = parameters.signal.and(Some(next().exp()));
         parameters.dof = parameters.dof.and(Some(next().exp() + 2.0));
@@ -131,7 +139,12 @@ fn covariance_coordinates(fitter: &Fitter) -> Result<Vec<Coordinate>> {
     });
     let shape: Vec<Coordinate> = shape.collect();
     let shape_starts: Vec<f64> = shape.iter().map(|coordinate| coordinate.start.exp()).collect();
-    let bounds = options.bounds.of(&fitter.data, &*fitter.kernel, &shape_starts)?;
+    let scales = Scales { lengthscales: Vec::new(), shape: shape_starts };
+    let plain = Covariance {
+        categories: options.categories.iter().map(Category::plain).collect(),
+        ..Covariance::new(fitter.kernel.clone(), scales, Vec::new())
+    };
+    let bounds = options.bounds.of(&fitter.data, &plain)?;
     // Distances grow as √d, and the sites' spacing shrinks as n^(−1/d).
     let (diagonal, spacing) =
         ((d as f64).sqrt(), (fitter.data.size() as f64).powf(-1.0 / d as f64));
@@ -148,7 +161,12 @@ fn covariance_coordinates(fitter: &Fitter) -> Result<Vec<Coordinate>> {
         likely: (coordinate.start, coordinate.start),
         ..coordinate
     });
-    Ok(lengthscales.chain(shape).chain(warp).collect())
+    let of_categories = options.categories.iter().flat_map(Category::parameters).map(|start| {
+        let range = if options.hold_categories { Range::fixed(start) } else { Range::default() };
+        let coordinate = range.resolve(start, (-CATEGORY_BOUND, CATEGORY_BOUND), (start, start));
+        Coordinate { likely: (coordinate.start, coordinate.start), ..coordinate }
+    });
+    Ok(lengthscales.chain(shape).chain(warp).chain(of_categories).collect())
 }
 
 /// The slots, laid out as in `template`, for which an earlier fit has a value.
@@ -157,7 +175,12 @@ fn carried_over(start: &Parameters, template: &Parameters) -> Vec<(usize, f64)> 
     let (d, level) = (new.scales.lengthscales.len(), new.count());
     let mut values: Vec<_> = old.scales.lengthscales.iter().map(|x| x.ln()).enumerate().collect();
     values.extend((d..new.scales.count()).zip(old.scales.shape.iter().map(|x| x.ln())));
-    values.extend((new.scales.count()..level).zip(old.warp.iter().copied()));
+    let mut slot = new.first_of_categories();
+    values.extend((new.scales.count()..slot).zip(old.warp.iter().copied()));
+    for (old, new) in old.categories.iter().zip(&new.categories) {
+        values.extend((slot..).zip(old.parameters()).filter(|_| old.has_form_of(new)));
+        slot += new.count();
+    }
     values.extend(start.level.is_finite().then_some((level, start.level)));
     values.extend(start.signal.map(|signal| (level + 1, signal.ln())));
     values.extend(start.dof.map(|dof| (level + 2, (dof - 2.0).ln())));

@@ -92,6 +92,7 @@ impl Objective {
         let mut unused = Slope::zero(parameters.covariance.count(), 0);
         let slope = slope.unwrap_or(&mut unused);
         value += safeguards::of_warp_and_tails(&self.layout, parameters, slope);
+        value += safeguards::of_categories(&self.layout, &parameters.covariance, slope);
         if self.fitter.options.widen {
             value += safeguards::against_overconfidence(&self.layout, &situation, slope);
         }
@@ -208,11 +209,14 @@ impl Objective {
     /// over the covariance's parameters.
     fn laplace(&self, parameters: &Parameters, information: &Matrix) -> (f64, f64) {
         let level = self.layout.level_slot();
-        let mut free: Vec<(usize, f64)> = (0..=level + 1)
-            .filter_map(|slot| {
-                let is_warp = (parameters.covariance.scales.count()..level).contains(&slot);
-                Some((self.layout.place_of(slot)?, if is_warp { WARP_SPREAD } else { LOG_SPREAD }))
-            })
+        let covariance = &parameters.covariance;
+        let spreads = std::iter::repeat_n(LOG_SPREAD, covariance.scales.count())
+            .chain(covariance.warp.iter().map(|_| WARP_SPREAD))
+            .chain(safeguards::category_spreads(covariance))
+            .chain([LOG_SPREAD; 2]);
+        let mut free: Vec<(usize, f64)> = spreads
+            .enumerate()
+            .filter_map(|(slot, spread)| Some((self.layout.place_of(slot)?, spread)))
             .collect();
         free.dedup_by_key(|(place, _)| *place);
         let size = free.len();

@@ -2,6 +2,7 @@
 
 use super::Parameters;
 use super::layout::Layout;
+use crate::kernel::Covariance;
 use crate::prior::Situation;
 use crate::process::Slope;
 
@@ -9,6 +10,27 @@ use crate::process::Slope;
 pub const WARP_SPREAD: f64 = 1.5;
 /// The Gamma(2, rate) prior on degrees of freedom, which one path of a process cannot identify.
 const DOF_RATE: f64 = 0.1;
+
+/// The sds of the normal priors on a category's stretches, latent places and offset.
+const STRETCH_SPREAD: f64 = 0.7;
+const PLACE_SPREAD: f64 = 1.0;
+const OFFSET_SPREAD: f64 = 3.0;
+
+/// The prior sd of each of the categories' own parameters. They shrink towards plain levels.
+pub fn category_spreads(covariance: &Covariance) -> impl Iterator<Item = f64> {
+    covariance.categories.iter().flat_map(|each| {
+        let stretches = each.stretches.iter().map(|_| STRETCH_SPREAD);
+        let places = each.places.iter().map(|_| PLACE_SPREAD);
+        stretches.chain(places).chain(each.offset.map(|_| OFFSET_SPREAD))
+    })
+}
+
+pub fn of_categories(layout: &Layout, covariance: &Covariance, slope: &mut Slope) -> f64 {
+    let values = covariance.categories.iter().flat_map(|each| each.parameters());
+    let all = (covariance.first_of_categories()..).zip(values.zip(category_spreads(covariance)));
+    let free = all.filter(|(slot, _)| layout.place_of(*slot).is_some());
+    free.map(|(slot, (value, spread))| normal(slot, value, spread, slope)).sum()
+}
 
 fn normal(slot: usize, offset: f64, spread: f64, slope: &mut Slope) -> f64 {
     let precision = spread.powi(-2);

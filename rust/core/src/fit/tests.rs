@@ -4,7 +4,7 @@ use super::*;
 use crate::noise::{Constant, NoiseModel};
 use crate::optimize::{Detail, Problem};
 use crate::prior::{Flat, Reference};
-use crate::samples::{assert_close, data, entries, fitter, joint, solvers};
+use crate::samples::{assert_close, categories, data, entries, fitter, joint, mixed_data, solvers};
 use crate::solver::Conditioning;
 use crate::{Error, differences};
 
@@ -45,6 +45,28 @@ fn gradients_match_finite_differences_where_they_need_a_capability() {
     fitter.prior = Arc::new(Flat);
     fitter.options.conditioning = Conditioning { log_condition: Some(4.0), refinements: 0 };
     assert_gradient(&objective(&fitter, &Constant::default()));
+}
+
+#[test]
+fn gradients_and_curvature_hold_with_categories() {
+    let mut warp = vec![Range::default(); 4];
+    warp[2..].fill(Range::fixed(0.0));
+    let options =
+        Options { restricted: true, warp, categories: categories(), ..Options::default() };
+    let [dense, textbook] = solvers().map(|solver| {
+        let data = Arc::new(mixed_data(24));
+        let mut fitter = Fitter { options: options.clone(), data, ..fitter(&solver) };
+        let constant = objective(&fitter, &Constant::default());
+        assert_gradient(&constant);
+        assert_gradient(&objective(&fitter, &joint()));
+        fitter.prior = Arc::new(Reference { of_range: false });
+        if fitter.prior.check_solver(&*solver).is_ok() {
+            assert_gradient(&objective(&fitter, &Constant::default()));
+        }
+        let found = constant.evaluate(&constant.start(), Detail::Curvature).unwrap();
+        entries(&found.curvature.unwrap())
+    });
+    assert_close(&dense, &textbook, 1e-6);
 }
 
 #[test]

@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::mixed::{Memberships, Mixed};
 use super::warp::{self, Warp};
-use super::{Kernel, Scales, Visitor, Weights};
+use super::{Category, Kernel, Scales, Visitor, Weights};
 use crate::{Matrix, Result};
 
-/// Its parameters are, in order: log lengthscales, log shape, warp strengths.
+/// Its parameters are, in order: log lengthscales, log shape, warp strengths, the categories' own.
 #[derive(Clone)]
 pub struct Covariance {
     pub kernel: Arc<dyn Kernel>,
@@ -16,11 +17,22 @@ pub struct Covariance {
     pub warp: Vec<f64>,
     /// How far beyond the box the warp keeps to its formula.
     pub warp_reach: f64,
+    /// In the order of their inputs. The kernel sees each of them as a constant.
+    pub categories: Vec<Category>,
 }
 
 impl Covariance {
     pub fn new(kernel: Arc<dyn Kernel>, scales: Scales, warp: Vec<f64>) -> Self {
-        Self { kernel, scales, warp, warp_reach: warp::REACH }
+        Self { kernel, scales, warp, warp_reach: warp::REACH, categories: Vec::new() }
+    }
+
+    pub fn category(&self, input: usize) -> Option<&Category> {
+        self.categories.iter().find(|category| category.input == input)
+    }
+
+    /// The position of the first of the categories' own parameters.
+    pub fn first_of_categories(&self) -> usize {
+        self.scales.count() + self.warp.len()
     }
 
     /// The warp of one input, which is the identity if there is none.
@@ -29,12 +41,13 @@ impl Covariance {
     }
 
     pub fn count(&self) -> usize {
-        self.scales.count() + self.warp.len()
+        self.first_of_categories() + self.categories.iter().map(Category::count).sum::<usize>()
     }
 
     pub fn parameters(&self) -> Vec<f64> {
         let logs = self.scales.lengthscales.iter().chain(&self.scales.shape).map(|x| x.ln());
-        logs.chain(self.warp.iter().copied()).collect()
+        let of_categories = self.categories.iter().flat_map(Category::parameters);
+        logs.chain(self.warp.iter().copied()).chain(of_categories).collect()
     }
 
     fn through(&self, points: &Matrix, function: fn(Warp, f64) -> f64) -> Matrix {
@@ -50,12 +63,27 @@ impl Covariance {
         }
     }
 
+    /// With 0 in each categorical column.
+    fn numeric<'a>(&self, mut columns: Cow<'a, Matrix>) -> Cow<'a, Matrix> {
+        self.categories.iter().for_each(|each| columns.to_mut().col_mut(each.input).fill(0.0));
+        columns
+    }
+
+    /// Points as the kernel sees them.
+    fn seen<'a>(&self, points: &'a Matrix) -> Cow<'a, Matrix> {
+        self.numeric(self.warped(points))
+    }
+
     /// Sites, made ready for many uses.
     pub fn place(&self, sites: &Matrix) -> Placed {
+        let mixed = (!self.categories.is_empty())
+            .then(|| Arc::new(Mixed::new(&self.categories, &self.scales.lengthscales)));
         Placed {
             covariance: self.clone(),
             sites: sites.clone(),
-            warped: self.warped(sites).into_owned(),
+            warped: self.seen(sites).into_owned(),
+            levels: mixed.as_ref().map(|mixed| mixed.memberships(sites)).unwrap_or_default(),
+            mixed,
         }
     }
 }
@@ -66,6 +94,9 @@ pub struct Placed {
     pub covariance: Covariance,
     pub sites: Matrix,
     warped: Matrix,
+    /// None without categories.
+    mixed: Option<Arc<Mixed>>,
+    levels: Memberships,
 }
 
 impl Placed {
@@ -74,33 +105,74 @@ impl Placed {
     }
 
     pub fn with_more(&self, sites: &Matrix) -> Self {
-        let warped = self.warped.stacked(&self.covariance.warped(sites));
-        Self { covariance: self.covariance.clone(), sites: self.sites.stacked(sites), warped }
+        let warped = self.warped.stacked(&self.covariance.seen(sites));
+        let (sites, mixed) = (self.sites.stacked(sites), self.mixed.clone());
+        let levels = mixed.as_ref().map(|mixed| mixed.memberships(&sites)).unwrap_or_default();
+        Self { covariance: self.covariance.clone(), sites, warped, mixed, levels }
     }
 
     /// Correlations of site i and point j, followed by `spare` rows of zeros.
     pub fn with_points(&self, points: &Matrix, spare: usize) -> Result<Matrix> {
         let Covariance { kernel, scales, .. } = &self.covariance;
         let mut out = Matrix::zeros(self.size() + spare, points.rows());
-        kernel.fill(scales, &self.warped, &self.covariance.warped(points), &mut out)?;
+        kernel.fill(scales, &self.warped, &self.covariance.seen(points), &mut out)?;
+        if let Some(mixed) = &self.mixed {
+            mixed.apply([&self.levels, &mixed.memberships(points)], false, &mut out);
+        }
         Ok(out)
     }
 
     pub fn fill_lower(&self, out: &mut Matrix) -> Result<()> {
-        self.covariance.kernel.fill_lower(&self.covariance.scales, &self.warped, out)
+        self.covariance.kernel.fill_lower(&self.covariance.scales, &self.warped, out)?;
+        if let Some(mixed) = &self.mixed {
+            mixed.apply([&self.levels; 2], true, out);
+        }
+        Ok(())
     }
 
     /// The derivatives of C in the log lengthscales and shape.
     pub fn derivatives(&self, visit: Visitor) -> Result<()> {
-        self.covariance.kernel.derivatives(&self.covariance.scales, &self.warped, visit)
+        let Covariance { kernel, scales, categories, .. } = &self.covariance;
+        let Some(mixed) = &self.mixed else {
+            return kernel.derivatives(scales, &self.warped, visit);
+        };
+        let of_kernel = kernel.between(scales, &self.warped, &self.warped)?;
+        kernel.derivatives(scales, &self.warped, &mut |position, derivative| {
+            let category = categories.iter().position(|each| each.input == position);
+            let mut matrix = category.map_or(derivative, |_| &of_kernel).clone();
+            match category {
+                Some(c) => mixed.differentiate(c, &self.levels, &mut matrix),
+                None => (0..self.size())
+                    .for_each(|j| mixed.multiply([&self.levels; 2], j, 0, matrix.col_mut(j))),
+            }
+            visit(position, &matrix);
+        })
     }
 
     /// Σ_i w_ij ∂C_ij/∂θ in row j, for every parameter θ.
     pub fn sums(&self, weights: Weights) -> Result<Matrix> {
-        let Covariance { kernel, scales, warp, .. } = &self.covariance;
-        let tangents =
-            (!warp.is_empty()).then(|| self.covariance.through(&self.sites, Warp::sensitivity));
-        kernel.sums(scales, &self.warped, tangents.as_ref(), weights)
+        let Covariance { kernel, scales, warp, categories, .. } = &self.covariance;
+        let tangents = (!warp.is_empty()).then(|| {
+            let all = self.covariance.through(&self.sites, Warp::sensitivity);
+            self.covariance.numeric(Cow::Owned(all))
+        });
+        let of_kernel = |weights| kernel.sums(scales, &self.warped, tangents.as_deref(), weights);
+        let Some(mixed) = &self.mixed else { return of_kernel(weights) };
+        let (n, is_lower) = (self.size(), matches!(weights, Weights::BelowDiagonal(_)));
+        let mut matrix = Matrix::zeros(n, n);
+        match is_lower {
+            true => kernel.fill_lower(scales, &self.warped, &mut matrix)?,
+            false => kernel.fill(scales, &self.warped, &self.warped, &mut matrix)?,
+        }
+        let of_levels = mixed.sums(&self.levels, weights, &mut matrix);
+        let weights =
+            if is_lower { Weights::BelowDiagonal(&matrix) } else { Weights::Whole(&matrix) };
+        let mut sums = of_kernel(weights)?.resized(n, self.covariance.count());
+        let own = self.covariance.first_of_categories()..sums.cols();
+        for (from, to) in categories.iter().map(|each| each.input).chain(own).enumerate() {
+            sums.col_mut(to).copy_from_slice(of_levels.col(from));
+        }
+        Ok(sums)
     }
 
     /// tr(W ∂C/∂θ) for every parameter θ, from the lower triangle of a symmetric W.
@@ -112,12 +184,15 @@ impl Placed {
     /// Σ_i w_ij ∇k(site i, point j) in row j.
     pub fn point_gradient(&self, points: &Matrix, weights: &Matrix) -> Result<Matrix> {
         let Covariance { kernel, scales, warp, .. } = &self.covariance;
-        let mut gradient = kernel.point_gradient(
-            scales,
-            &self.warped,
-            &self.covariance.warped(points),
-            weights,
-        )?;
+        let mut weights = Cow::Borrowed(weights);
+        if let Some(mixed) = &self.mixed {
+            let pair = [&self.levels, &mixed.memberships(points)];
+            (0..points.rows())
+                .for_each(|j| mixed.multiply(pair, j, 0, weights.to_mut().col_mut(j)));
+        }
+        let gradient =
+            kernel.point_gradient(scales, &self.warped, &self.covariance.seen(points), &weights)?;
+        let mut gradient = self.covariance.numeric(Cow::Owned(gradient)).into_owned();
         for l in 0..warp.len() {
             let warp = self.covariance.warp_of(l);
             let pairs = gradient.col_mut(l).iter_mut().zip(points.col(l));

@@ -1,11 +1,14 @@
 //! Correlation functions.
 
+pub mod category;
 mod covariance;
+mod mixed;
 mod native;
 mod profile;
 mod sweep;
 pub mod warp;
 
+pub use category::Category;
 pub use covariance::{Covariance, Placed};
 use emulant_dense::dot;
 pub use native::Native;
@@ -43,6 +46,8 @@ pub enum Weights<'a> {
     BelowDiagonal(&'a Matrix),
     /// w_ij = v_i.
     Vector(&'a [f64]),
+    /// w_ij from a matrix.
+    Whole(&'a Matrix),
 }
 
 impl<'a> Weights<'a> {
@@ -51,6 +56,7 @@ impl<'a> Weights<'a> {
         match self {
             Self::BelowDiagonal(matrix) => (j + 1, &matrix.col(j)[j + 1..]),
             Self::Vector(vector) => (0, vector),
+            Self::Whole(matrix) => (0, matrix.col(j)),
         }
     }
 }

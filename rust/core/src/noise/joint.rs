@@ -136,6 +136,8 @@ impl Joint {
             lengthscales: lengthscales.collect(),
             shape: covariance.scales.shape.iter().copied().map(Range::fixed).collect(),
             warp: covariance.warp.iter().copied().map(Range::fixed).collect(),
+            categories: covariance.categories.clone(),
+            hold_categories: true,
             slack: 1e3,
             ..Options::default()
         };

@@ -6,8 +6,9 @@ use super::smoother::Smoother;
 use crate::Result;
 use crate::data::Data;
 use crate::fit::{Fitted, Fitter};
+use crate::kernel::Category;
+use crate::kernel::category::squared_gap;
 use crate::process::Process;
-use crate::sampling::squared_distance;
 
 /// No local variance counts as less than this share of the pooled one: replicates can be identical.
 const FLOOR: f64 = 1e-6;
@@ -38,7 +39,7 @@ impl LocalVariances {
             freedom.push((count - 1.0 + precision[i] * noise).max(1e-12));
         }
         let pooled = squares.iter().sum::<f64>() / freedom.iter().sum::<f64>();
-        let each = squares.iter().zip(&freedom).zip(floors(data));
+        let each = squares.iter().zip(&freedom).zip(floors(data, &fitter.options.categories));
         Self {
             ratios: each
                 .map(|((squares, m), floor)| (squares / m).max(floor * pooled).max(1e-14))
@@ -95,7 +96,7 @@ impl LocalVariances {
 
 /// Each site's floor. An output that rests on its limit, as a count does on 0, has no variance
 /// there and plenty close by. No smooth h can follow that, and one that tries is overconfident.
-fn floors(data: &Data) -> Vec<f64> {
+fn floors(data: &Data, categories: &[Category]) -> Vec<f64> {
     let (n, k) = (data.size(), data.outputs());
     let mut is_pinned = vec![true; n];
     for j in 0..k {
@@ -113,7 +114,8 @@ fn floors(data: &Data) -> Vec<f64> {
         (data.sites.transposed(), 2.0 * (n as f64).powf(-1.0 / data.inputs() as f64));
     let floor = |i: usize| {
         let free = (0..n).filter(|&other| is_pinned[i] && !is_pinned[other]);
-        let gaps = free.map(|other| squared_distance(sites.col(i), sites.col(other)));
+        let categorical = || categories.iter().map(|each| each.input);
+        let gaps = free.map(|other| squared_gap(categorical(), sites.col(i), sites.col(other)));
         FLOOR.max(PINNED_FLOOR * (-gaps.fold(f64::INFINITY, f64::min) / (reach * reach)).exp())
     };
     (0..n).map(floor).collect()

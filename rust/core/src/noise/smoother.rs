@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::data::Data;
 use crate::emulator::Smooth;
 use crate::fit::{Fitted, Fitter, NoiseTerm, Options, Parameters, Range};
-use crate::kernel::{Covariance, Family, Native, Scales};
+use crate::kernel::{Category, Covariance, Family, Native, Scales};
 use crate::prior::{Prior, Situation};
 use crate::process::Slope;
 use crate::trend::Monomials;
@@ -33,6 +33,7 @@ impl Smoother {
         let options = Options {
             lengthscales: vec![Range::between(0.01, 100.0); d],
             signal: Some(Range::between(1e-4, 100.0)),
+            categories: mean.options.categories.iter().map(Category::plain).collect(),
             restricted: true,
             slack: 1e6 / (mean.data.size() as f64 / 100.0).max(1.0).powi(3),
             ..Options::default()

@@ -122,10 +122,9 @@ fn second_derivatives(placed: &Placed, inputs: &[usize], weights: &Matrix) -> Re
     // A kernel that differences its own values needs a longer step on top of that.
     let stretch = if placed.covariance.kernel.family().is_some() { 10.0 } else { 300.0 };
     differences::of_matrix(|step| {
-        let mut placed = placed.clone();
-        inputs
-            .iter()
-            .for_each(|&l| placed.covariance.scales.lengthscales[l] *= (stretch * step).exp());
+        let mut covariance = placed.covariance.clone();
+        inputs.iter().for_each(|&l| covariance.scales.lengthscales[l] *= (stretch * step).exp());
+        let placed = covariance.place(&placed.sites);
         let traces: Vec<f64> =
             placed.contract(weights)?.iter().map(|trace| trace / stretch).collect();
         Ok(Matrix::column(&traces))

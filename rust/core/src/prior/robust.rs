@@ -23,7 +23,8 @@ impl Prior for JointlyRobust {
         let rate = self.b.unwrap_or(spacing * (self.a + d));
         let term = |(l, lengthscale): (usize, &f64)| {
             let (low, high) = data.extent(l);
-            let usual = spacing * if high > low { high - low } else { 1.0 };
+            let has_range = high > low && at.process.covariance().category(l).is_none();
+            let usual = spacing * if has_range { high - low } else { 1.0 };
             self.spacings.as_ref().map_or(usual, |given| given[l]) / lengthscale
         };
         let terms: Vec<f64> = at.lengthscales().iter().enumerate().map(term).collect();

@@ -8,6 +8,7 @@ use emulant_dense::{dot, product};
 
 use super::{Assembly, Factor, Moments, Nugget, Solution, Solver, TraceWeights, Traces};
 use crate::context::Context;
+use crate::kernel::Category;
 use crate::{Error, Matrix, Result, differences};
 
 pub struct Elimination;
@@ -56,7 +57,12 @@ fn derivatives(parts: &Assembly) -> Result<Vec<Matrix>> {
     let moved = |position: usize, step: f64| {
         let mut covariance = parts.placed.covariance.clone();
         match position.checked_sub(covariance.scales.count()) {
-            Some(input) => covariance.warp[input] += step,
+            Some(later) => {
+                let of_categories =
+                    covariance.categories.iter_mut().flat_map(Category::parameters_mut);
+                let all = covariance.warp.iter_mut().chain(of_categories);
+                all.skip(later).take(1).for_each(|value| *value += step);
+            }
             None => covariance.scales = covariance.scales.stretched(position, step),
         }
         covariance.place(sites).with_points(sites, 0)

@@ -43,7 +43,7 @@ impl Imspe {
             && is_resolved
             && belief.units.are_uniform(belief.emulator, &domain.bounds)
             && system.solver.offers(Capability::Inverse)
-            && let Some(integrals) = integrals::for_system(system, &domain.bounds)?
+            && let Some(integrals) = integrals::for_system(system, domain)?
         {
             let table = table(&*integrals, belief)?;
             let inverse = system.inverse("The closed form of the IMSPE")?;

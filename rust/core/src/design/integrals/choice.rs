@@ -4,13 +4,18 @@ use std::sync::Arc;
 
 use super::{Integrals, product, supplied};
 use crate::Result;
+use crate::design::domain::Domain;
 use crate::solver::System;
 
 /// The integrals for a system's kernel and trend, where there are any.
-pub fn for_system(system: &System, bounds: &[(f64, f64)]) -> Result<Option<Arc<dyn Integrals>>> {
+pub fn for_system(system: &System, domain: &Domain) -> Result<Option<Arc<dyn Integrals>>> {
     let Some(monomials) = system.parts.trend.monomials() else { return Ok(None) };
-    match system.parts.placed.covariance.kernel.family() {
-        Some(_) => product::Product::over(&system.parts.placed, monomials, bounds),
-        None => supplied::Supplied::over(&system.parts.placed, monomials, bounds),
+    let covariance = &system.parts.placed.covariance;
+    match covariance.kernel.family() {
+        // The levels' own means make the correlation a sum, and no longer a product.
+        _ if covariance.categories.iter().any(|each| each.offset.is_some()) => Ok(None),
+        Some(_) => product::Product::over(&system.parts.placed, monomials, domain),
+        None if !covariance.categories.is_empty() => Ok(None),
+        None => supplied::Supplied::over(&system.parts.placed, monomials, &domain.bounds),
     }
 }

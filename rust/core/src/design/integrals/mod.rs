@@ -2,6 +2,7 @@
 
 mod choice;
 mod gaussian;
+mod levels;
 mod matern;
 mod nodes;
 mod product;

@@ -35,8 +35,9 @@ impl NodeAxis {
         let (nodes, weights): (Vec<f64>, Vec<f64>) =
             if high > low { rule.unzip() } else { (vec![low], vec![1.0]) };
         let scales = Scales { lengthscales: vec![lengthscale], shape: vec![] };
-        let nodes = Covariance { scales, warp: vec![strength], ..whole.clone() }
-            .place(&Matrix::column(&nodes));
+        let nodes =
+            Covariance { scales, warp: vec![strength], categories: vec![], ..whole.clone() }
+                .place(&Matrix::column(&nodes));
         Self { at_sites: Matrix::zeros(0, weights.len()), nodes, weights }
             .with_sites(placed.sites.col(input))
     }

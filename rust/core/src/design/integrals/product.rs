@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::gaussian::GaussianAxis;
+use super::levels::LevelAxis;
 use super::matern::MaternAxis;
 use super::nodes::NodeAxis;
 use super::{Axis, Integrals, Overlaps, Side};
-use crate::design::domain::panels;
+use crate::design::domain::{Domain, panels};
 use crate::kernel::{Family, Placed};
 use crate::trend::Monomials;
 use crate::{Matrix, Result};
@@ -45,8 +46,9 @@ impl Product {
     pub fn over(
         placed: &Placed,
         monomials: &Monomials,
-        bounds: &[(f64, f64)],
+        domain: &Domain,
     ) -> Result<Option<Arc<dyn Integrals>>> {
+        let bounds = &domain.bounds;
         let is_product = placed
             .covariance
             .kernel
@@ -57,14 +59,14 @@ impl Product {
         if !is_product || !is_quadratic {
             return Ok(None);
         }
-        let axis = |(l, &bounds): (usize, &(f64, f64))| match closed_axis(
-            placed,
-            l,
-            bounds,
-            Side::Value,
-        ) {
-            Some(axis) => Ok(axis),
-            None => Ok(Arc::new(NodeAxis::new(placed, l, bounds)?) as Arc<dyn Axis>),
+        let axis = |(l, &bounds): (usize, &(f64, f64))| -> Result<Arc<dyn Axis>> {
+            if let Some(category) = placed.covariance.category(l) {
+                return Ok(Arc::new(LevelAxis::new(placed, category, &domain.levels[l])));
+            }
+            match closed_axis(placed, l, bounds, Side::Value) {
+                Some(axis) => Ok(axis),
+                None => Ok(Arc::new(NodeAxis::new(placed, l, bounds)?)),
+            }
         };
         let axes = bounds.iter().enumerate().map(axis).collect::<Result<_>>()?;
         Ok(Some(Arc::new(Self { axes, monomials: monomials.clone(), bounds: bounds.to_vec() })))

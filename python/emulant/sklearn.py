@@ -26,6 +26,7 @@ class EmulantRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
 
     The parameters are those of `emulant.fit`, with `random_state` for its seed. Its `transform` is
     called `transform_output`, since scikit-learn takes whatever has that name for a transformer.
+    There and in `outputs`, None stands for the default of `emulant.fit`.
     """
 
     def __init__(

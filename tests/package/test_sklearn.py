@@ -30,8 +30,8 @@ def test_check_estimator(estimator, check, monkeypatch):
 def test_it_takes_the_options_of_fit_with_their_defaults():
     theirs = {name: x.default for name, x in inspect.signature(emulant.fit).parameters.items()}
     theirs["random_state"] = theirs.pop("seed")
-    assert theirs.pop("transform") == "auto"
-    theirs["transform_output"] = None  # which `fit` takes for its default
+    assert theirs.pop("transform") == theirs["outputs"] == "auto"
+    theirs["transform_output"] = theirs["outputs"] = None  # which `fit` takes for its default
     for name in ("X", "y", "input_names", "output_names", "progress"):
         del theirs[name]
     assert EmulantRegressor().get_params() == theirs

@@ -29,8 +29,8 @@ from emulant.noise import checked_variances
 class Model(Properties):
     """An emulator, as `fit` and `load` give it. It never changes: `update` returns a new one."""
 
-    def __init__(self, groups: Groups) -> None:
-        self._groups, self._predictor = groups, GroupedPredictor(groups)
+    def __init__(self, state: Groups) -> None:
+        self._groups, self._predictor = state, GroupedPredictor(state)
 
     def predict(self, X: Any, *, threads: int | None = None) -> Prediction:
         """The mean and the variances at each row of X."""

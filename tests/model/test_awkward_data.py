@@ -289,7 +289,11 @@ def test_a_trend_with_as_many_columns_as_sites():
         ((np.vstack([X, [1e4, 0.5]]), np.append(Y, 3)), {}, "Most values of 'x1'"),
         ((X, Y), {"space": [(0, 1e9)] * 2}, "Most values of 'x2'"),
         ((X, Y), {"space": [(0, 1), (0, 1e-6)]}, "'x2' spread over"),
-        ((X, np.column_stack([Y, surface(X)])), {}, "identical in y2 but differ"),
+        (
+            (X, np.column_stack([Y, surface(X)])),
+            {"outputs": "shared"},
+            "identical in y2 but differ",
+        ),
     ],
     ids=["far site", "wide space", "narrow space", "noisy and exact outputs"],
 )

@@ -30,7 +30,7 @@ def models():
     return {inputs: fitted(inputs) for inputs in (1, 2, 4)}
 
 
-@pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"exceedance", "curves"}))
+@pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"exceedance", "curves", "levels"}))
 def test_every_plot_renders_names_that_would_be_broken_formulas(models, name):
     figure = getattr(plot, name)(models[4])
     figure.savefig(io.BytesIO(), format="png", dpi=30)

@@ -172,3 +172,12 @@ def test_noisy_runs_over_many_decades_of_input_and_output_get_both_logarithms():
         return np.median(abs(np.log(np.maximum(model.predict(x).quantile(0.5), 1e-300)) - level))
 
     assert median_over_seeds(measure) < 0.6
+
+
+def test_exact_zeros_along_an_edge_do_not_lure_a_study_into_overconfidence():
+    simulator, rng = emulant.simulators.Sir(coded=True), np.random.default_rng(0)
+    study = emulant.Study(simulator.inputs, seed=1, horizon=emulant.Target(0.2), initial=10)
+    study.run(simulator, budget=500)
+    X = rng.random((400, 2)) * [1, 0.1]  # beside that edge, an outbreak is rare but large
+    y = [simulator(study.space.row(x), rng) for x in X]
+    assert study.model.evaluate(X, y).score > 0

@@ -18,7 +18,7 @@ _MOST_RUNS = 20_000  # errors in the user's units are measured on no more runs t
 _WORSE, _FAR_WORSE = 1.5, 2.5
 _NEGLIGIBLE_BIAS = 0.06  # as a share of the distance from the average run to the nearer extreme
 _WORSE_CRPS, _CRPS_QUANTILES = 1.05, 21
-_CLEARLY_BETTER = 0.99
+_CLEARLY_BETTER, _CLEARLY_HIGHER = 0.97, 0.15  # a ratio of squared errors, and a gain in score
 _WORSE_IF_TRANSFORMED = 1.15
 _FEW_TIES = 0.01
 
@@ -148,7 +148,7 @@ class HeldOut:
         # A pile of equal runs has no density, so it leaves the evidence for a scale in doubt.
         is_in_doubt = self.problem.scales != incumbent.problem.scales and ours.rests_on_a_limit
         is_nearer = ours.losses.mean() < _CLEARLY_BETTER * theirs.losses.mean()
-        if is_in_doubt and ours.score < theirs.score and not is_nearer:
+        if is_in_doubt and ours.score < theirs.score + _CLEARLY_HIGHER and not is_nearer:
             return False
         if self.folds[0] >= 0:
             return True

@@ -18,7 +18,7 @@ warnings.simplefilter("ignore", emulant.EmulantWarning)
 
 Figures = dict[str, float]
 
-STUDY_FIT = {"kernel": "matern52", "warp": False}  # what a study fits, for the designs beside it
+PLAIN_FIT = {"kernel": "matern52", "warp": False}  # quick enough for a comparison over 120 seeds
 CONTOUR_LEVEL = 50.0
 _GRID = np.linspace(0, 1, 1001)[:, None]
 
@@ -34,9 +34,9 @@ def _simulated(simulator: Any, X: Array, rng: np.random.Generator) -> Array:
     return np.array([simulator(space.row(x), rng) for x in X])
 
 
-def _fitted(simulator: Any, X: Array, seed: int) -> emulant.Model:
+def _fitted(simulator: Any, X: Array, seed: int, **options: Any) -> emulant.Model:
     y = _simulated(simulator, X, np.random.default_rng(seed))
-    return emulant.fit(X, y, space=simulator.inputs, **STUDY_FIT)
+    return emulant.fit(X, y, space=simulator.inputs, **options)
 
 
 def sir(seed: int, budget: int, ratio: float | None) -> Figures:
@@ -52,8 +52,8 @@ def sir(seed: int, budget: int, ratio: float | None) -> Figures:
 
 def one_input(seed: int, budget: int) -> Figures:
     simulator = simulators.Forrester()
-    study = _grown(simulator, seed, budget, horizon="adapt", initial=10)
-    even = _fitted(simulator, np.linspace(0, 1, budget)[:, None], seed)
+    study = _grown(simulator, seed, budget, horizon="adapt", initial=10, **PLAIN_FIT)
+    even = _fitted(simulator, np.linspace(0, 1, budget)[:, None], seed, **PLAIN_FIT)
     truth = simulator.mean(_GRID)
     is_noisy = simulator.noise_sd(study.X) > np.median(simulator.noise_sd(_GRID))
     return {

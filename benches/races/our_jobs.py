@@ -73,7 +73,8 @@ def _reloaded(model: emulant.Model) -> emulant.Model:
 def sir_design(budget: int) -> Result:
     def grow() -> emulant.Model:
         simulator = Sir(coded=True)
-        study = emulant.Study(simulator.inputs, horizon="adapt", initial=10, seed=0)
+        options = {"horizon": "adapt", "initial": 10, "kernel": "matern52", "warp": False}
+        study = emulant.Study(simulator.inputs, seed=0, **options)
         study.run(simulator, budget=budget)
         return study.model
 

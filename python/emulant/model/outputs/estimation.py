@@ -22,8 +22,9 @@ def fit_groups(
     progress: Progress | None = None,
 ) -> Groups:
     """Split the outputs as the options ask, and fit each group from nothing."""
-    columns = list(np.arange(len(labels.outputs))[:, None])
-    if options.grouping != "separate":
+    if options.grouping == "separate":
+        columns = list(np.arange(len(labels.outputs))[:, None])
+    else:
         sites, order, problem = posed(runs, labels, options, threads, progress)
         if options.grouping == "shared" or len(columns := grouped(problem)) == 1:
             return Groups.whole(fit_posed(runs, labels, sites, order, problem))

@@ -81,7 +81,8 @@ class GroupedPredictor:
         scales = OutputScales.of(self.groups.scales)
         if scales.is_plain:
             return covariances
-        variances = scales.moments(z).latent + (0 if latent else scales.moments(z).noise)
+        moments = scales.moments(z)
+        variances = moments.latent + (0 if latent else moments.noise)
         of_interest = z if latent else Spread(z.mean, z.latent + z.noise, 0 * z.noise)
         return scales.correlations(covariances, of_interest) * _outer(np.sqrt(variances))
 

@@ -10,37 +10,61 @@ from emulant.interfaces import Array
 
 
 class Periodic(emulant.Kernel):
-    """Matérn 5/2 for inputs that wrap around, such as angles; a period of 0 does not wrap."""
+    """Matérn 5/2 for inputs that wrap around, such as angles; a period of 0 does not wrap.
+
+    With `periods="auto"`, a period is estimated for each input.
+    """
 
     may_warp = False
 
-    def __init__(self, periods: float | Sequence[float] = 2 * np.pi, **options: Any) -> None:
+    def __init__(self, periods: float | Sequence[float] | str = 2 * np.pi, **options: Any) -> None:
         super().__init__(**options)
-        given = np.atleast_1d(periods)
+        self.is_estimated = isinstance(periods, str) and periods == "auto"
+        given = np.atleast_1d(0 if self.is_estimated else periods)
         if given.dtype.kind not in "iuf" or not np.all(np.isfinite(given) & (given >= 0)):
-            raise emulant.InputError(f"periods must be numbers of at least 0, not {periods!r}.")
+            raise emulant.InputError(
+                f"periods must be numbers of at least 0, or 'auto', not {periods!r}."
+            )
         self.periods = given.ravel().astype(float)
 
-    def correlation(self, A: Array, B: Array, lengthscales: Array) -> Array:
+    def parameters_for(self, low: Array, high: Array) -> dict[str, list[emulant.Estimate]]:
+        # At least two cycles must fit in the range for a period to show.
+        widths = np.where(high > low, high - low, 1.0)
+        each = [emulant.Estimate(width / 10, width / 50, width / 2) for width in widths]
+        return {"periods": each} if self.is_estimated else {}
+
+    def correlation(self, A: Array, B: Array, lengthscales: Array, periods: Any = None) -> Array:
         product = np.ones((len(A), len(B)))
-        for t in self._distances(A, B, lengthscales):
+        for t in self._distances(A, B, lengthscales, self.periods if periods is None else periods):
             product *= (1 + t + t * t / 3) * np.exp(-t)
         return product
 
-    def derivatives(self, X: Array, lengthscales: Array) -> Iterator[Array]:
-        correlation = self.correlation(X, X, lengthscales)
-        for t in self._distances(X, X, lengthscales):
+    def derivatives(self, X: Array, lengthscales: Array, periods: Any = None) -> Iterator[Array]:
+        correlation = self.correlation(X, X, lengthscales, periods)
+        distances = list(
+            self._distances(X, X, lengthscales, self.periods if periods is None else periods)
+        )
+        for t in distances:
             yield correlation * t * t * (1 + t) / (3 + 3 * t + t * t)
+        for x, t, scale, period in zip(
+            X.T, distances, lengthscales, () if periods is None else periods, strict=False
+        ):
+            # Half the derivative of t² in the log of the period.
+            angle = np.pi / period * np.subtract.outer(x, x)
+            rise = t * t - 5 * (period / np.pi / scale) ** 2 * angle * np.sin(2 * angle) / 2
+            yield -correlation * rise * (1 + t) / (3 + 3 * t + t * t)
 
-    def _distances(self, A: Array, B: Array, lengthscales: Array) -> Iterator[Array]:
+    def _distances(
+        self, A: Array, B: Array, lengthscales: Array, periods: Array
+    ) -> Iterator[Array]:
         """Along each input, times √5 over its lengthscale."""
-        if len(self.periods) not in (1, len(lengthscales)):
+        if len(periods) not in (1, len(lengthscales)):
             raise emulant.InputError(
-                f"periods has {len(self.periods)} entries, but there are {len(lengthscales)} "
+                f"periods has {len(periods)} entries, but there are {len(lengthscales)} "
                 "inputs. Give one an input, with 0 for those that do not wrap around."
             )
         for a, b, scale, period in zip(
-            A.T, B.T, lengthscales, np.broadcast_to(self.periods, len(lengthscales)), strict=True
+            A.T, B.T, lengthscales, np.broadcast_to(periods, len(lengthscales)), strict=True
         ):
             gap = np.subtract.outer(a, b)
             # The chord of the circle: by the arc, a Matérn 5/2 is not positive definite.

@@ -4,7 +4,7 @@ import importlib
 import logging
 from typing import TYPE_CHECKING, Any
 
-from emulant import criteria, kernels, noise, optimizers, priors, simulators
+from emulant import criteria, kernels, noise, optimizers, priors, simulators, transforms
 from emulant._core import __version__
 from emulant.analysis import active_subspace, compare, sobol_indices
 from emulant.data.runs import Summary
@@ -30,6 +30,7 @@ from emulant.interfaces import (
     Optimizer,
     Prior,
     Simulator,
+    Transform,
 )
 from emulant.model import Model, Prediction, Scores, fit, load
 from emulant.registry import register
@@ -68,6 +69,7 @@ __all__ = [
     "Suggestion",
     "Summary",
     "Target",
+    "Transform",
     "__version__",
     "active_subspace",
     "allocate",
@@ -87,6 +89,7 @@ __all__ = [
     "simulators",
     "sobol_indices",
     "suggest",
+    "transforms",
 ]
 
 logging.getLogger("emulant").addHandler(logging.NullHandler())

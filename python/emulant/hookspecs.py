@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pluggy
 
-from emulant.interfaces import Criterion, Kernel, NoiseModel, Optimizer, Prior, Simulator
+from emulant.interfaces import Criterion, Kernel, NoiseModel, Optimizer, Prior, Simulator, Transform
 
 hookspec = pluggy.HookspecMarker("emulant")
 hookimpl = pluggy.HookimplMarker("emulant")
@@ -38,3 +38,8 @@ def emulant_criteria() -> Mapping[str, type[Criterion]] | None:
 @hookspec
 def emulant_simulators() -> Mapping[str, type[Simulator]] | None:
     """Simulators, by name."""
+
+
+@hookspec
+def emulant_transforms() -> Mapping[str, type[Transform]] | None:
+    """Transforms of an output, by name."""

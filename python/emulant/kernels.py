@@ -6,23 +6,30 @@ import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from emulant import _core
-from emulant.data.arrays import Array, is_number
-from emulant.errors import InputError
+from emulant import _core, registry
+from emulant.data.arrays import Array, Names, is_number
+from emulant.errors import InputError, only_in_core
 from emulant.hookspecs import hookimpl
 from emulant.interfaces import Kernel, Native
 from emulant.interfaces.estimate import Settings
+from emulant.interfaces.kernel import Combination, Product, Sum
 
 __all__ = [
+    "Additive",
     "Auto",
     "Gaussian",
+    "Linear",
     "Matern12",
     "Matern32",
     "Matern52",
     "PowerExponential",
+    "Product",
     "RadialMatern32",
     "RadialMatern52",
+    "Sum",
 ]
+
+_ADDITIVE_HANDICAP = 8.0  # a wrong choice of it would deny every interaction
 
 
 class _BuiltIn(Kernel):
@@ -101,16 +108,57 @@ class RadialMatern32(_BuiltIn):
     _family = "radial_matern32"
 
 
+class Linear(_BuiltIn):
+    """A line in each input: 1 + Σ (x − c)(x′ − c) / ℓ², about the middle c of its range."""
+
+    _family = "linear"
+    may_warp = False
+
+    def correlation(self, A: Array, B: Array, lengthscales: Array, *_: Any, **__: Any) -> Array:
+        raise only_in_core(self, "It is measured from the middle of the fit's space.")
+
+    def native(self) -> Native | None:
+        return self._twin() if type(self).correlation is Linear.correlation else None
+
+
+class Additive(Combination):
+    """A sum of one kernel in each input alone, for an output whose inputs do not interact."""
+
+    nested: ClassVar = {"kernel": "kernel"}
+
+    def __init__(self, kernel: Kernel | str = "matern52", *, inputs: Any = None) -> None:
+        self._join([registry.create("kernel", kernel)], inputs)
+        if self.parts[0].signal_variance is not None or self.parts[0].chosen_inputs:
+            raise InputError(
+                "Each term of an additive kernel has one input and its own estimated variance. "
+                "Give inputs to Additive itself, and leave signal_variance out."
+            )
+
+    def expanded(self, inputs: Names) -> Kernel:
+        return (
+            Sum([Product(self.parts, inputs=[name]) for name in inputs])
+            if inputs
+            else self.parts[0]
+        )
+
+    def handicap(self, inputs: int, is_exact: bool) -> float:
+        return _ADDITIVE_HANDICAP + self.parts[0].handicap(inputs, is_exact)
+
+
 class Auto(_BuiltIn):
-    """The Matérn or Gaussian kernel with the most evidence."""
+    """The Matérn, Gaussian or additive kernel with the most evidence."""
 
     _family = "matern52"
 
     def candidates(self) -> Sequence[Kernel]:
         return [cls(**self.given()) for cls in (Matern52, RadialMatern52, Gaussian, Matern32)]
 
+    def additive_candidates(self) -> Sequence[Kernel]:
+        return [] if self.given() else [Additive("matern52"), Additive("gaussian")]
+
 
 @hookimpl
 def emulant_kernels() -> dict[str, type[Kernel]]:
     named = (Matern52, Matern32, Matern12, Gaussian, PowerExponential)
-    return {"auto": Auto} | {cls._family: cls for cls in (*named, RadialMatern52, RadialMatern32)}
+    single = {cls._family: cls for cls in (*named, RadialMatern52, RadialMatern32, Linear)}
+    return {"auto": Auto, **single, "sum": Sum, "product": Product, "additive": Additive}

@@ -83,7 +83,7 @@ class NoNoise(_Learned):
             is_number(log_condition) and 1 <= log_condition <= 36
         ):
             raise InputError(f"log_condition must lie from 1 to 36, not {log_condition!r}.")
-        self.log_condition = log_condition
+        self.log_condition, self.needs_dense = log_condition, log_condition is not None
         self.refinements = whole_number(refinements, "refinements", 0, 1000)
 
     def _twin(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
@@ -168,6 +168,8 @@ class Joint(_Learned):
     their inputs. `smoothing` is the latent process's own noise ratio. With `fall_back`, constant
     noise is returned where that is the more likely.
     """
+
+    needs_dense = True  # its hundred steps on a value for each site need an exact second process
 
     def __init__(
         self,

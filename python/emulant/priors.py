@@ -57,6 +57,8 @@ class Reference(_OfTheDesign):
     Its mode depends on the `parameterization`: "log_inverse_range" or "range".
     """
 
+    needs_dense = True
+
     def __init__(self, parameterization: str = "log_inverse_range") -> None:
         if parameterization not in (valid := ("log_inverse_range", "range")):
             raise unknown_name("parameterization", parameterization, valid)

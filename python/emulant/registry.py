@@ -23,9 +23,10 @@ KINDS: dict[str, tuple[str, type[interfaces.Part]]] = {
     "optimizer": ("emulant_optimizers", interfaces.Optimizer),
     "criterion": ("emulant_criteria", interfaces.Criterion),
     "simulator": ("emulant_simulators", interfaces.Simulator),
+    "transform": ("emulant_transforms", interfaces.Transform),
 }
 _LOG = logging.getLogger("emulant")
-_BUILT_IN = ("kernels", "priors", "noise", "optimizers", "criteria", "simulators")
+_BUILT_IN = ("kernels", "priors", "noise", "optimizers", "criteria", "simulators", "transforms")
 
 
 @dataclass(frozen=True)
@@ -186,21 +187,22 @@ def name_of(kind: str, part: object) -> str:
     return entry.name if entry else type(part).__name__
 
 
-def create(kind: str, spec: Any) -> Any:
-    """A part from its name, from a mapping of `name` and options, or from itself."""
+def create(kind: str, spec: Any, options: Mapping[str, Any] | None = None) -> Any:
+    """A part from its name, from a mapping of `name` and options, from a class and `options`,
+    or from itself."""
     base = KINDS[kind][1]
     if isinstance(spec, base):
         return spec
     if isinstance(spec, type) and issubclass(spec, base):
-        return _construct(spec, f"{kind} {spec.__name__}", {})
-    options = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
-    name = options.pop("name", None)
+        return _construct(spec, f"{kind} {spec.__name__}", dict(options or {}))
+    given = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
+    name = given.pop("name", None)
     if not isinstance(name, str):
         raise InputError(
             f"The {kind} must be a name, an emulant.{base.__name__}, or a mapping with 'name' and "
             f"options, not {spec!r}."
         )
-    return _construct(find(kind, name).cls, f"{kind} {name!r}", options)
+    return _construct(find(kind, name).cls, f"{kind} {name!r}", given)
 
 
 @functools.cache
@@ -219,6 +221,11 @@ def _construct(cls: type[interfaces.Part], label: str, options: dict[str, Any]) 
             )
     if inspect.isabstract(cls):
         raise PluginError(f"The {label} must define {', '.join(sorted(cls.__abstractmethods__))}.")
+    for option, kind in cls.nested.items():
+        if isinstance(given := options.get(option), list | tuple):
+            options[option] = [create(kind, each) for each in given]
+        elif option in options:
+            options[option] = create(kind, given)
     return cls(**options)
 
 
@@ -243,6 +250,9 @@ def plain(value: Any, owner: str) -> Any:
     """An option as JSON and TOML hold it."""
     if isinstance(value, interfaces.Estimate):
         return value.scaled(1)
+    for kind, (_, base) in KINDS.items() if isinstance(value, interfaces.Part) else ():
+        if isinstance(value, base):
+            return describe(kind, value)
     if isinstance(value, Mapping):
         return {str(key): plain(each, owner) for key, each in value.items()}
     if isinstance(value, list | tuple):

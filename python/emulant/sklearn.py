@@ -44,6 +44,7 @@ class EmulantRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
         transform_output: Any = None,
         output_bounds: Any = None,
         outputs: str | None = None,
+        solver: Any = "auto",
         space: Any = None,
         threads: int | None = None,
         random_state: Any = 0,
@@ -52,7 +53,7 @@ class EmulantRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
         self.optimizer, self.warp, self.process = optimizer, warp, process
         self.degrees_of_freedom, self.likelihood = degrees_of_freedom, likelihood
         self.transform_output, self.output_bounds = transform_output, output_bounds
-        self.outputs = outputs
+        self.outputs, self.solver = outputs, solver
         self.space, self.threads, self.random_state = space, threads, random_state
 
     def fit(self, X: Any, y: Any) -> Self:

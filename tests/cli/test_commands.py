@@ -139,6 +139,17 @@ def test_part_options_and_ranges_reach_the_model(run):
     assert isinstance(fitted.space.inputs["staff"], emulant.Integer)
 
 
+def test_a_sum_of_kernels_and_a_plugin_transform_are_named_by_flags(run):
+    flags = "--kernel sum --kernel-option terms=matern52,linear --noise constant"
+    run(f"fit runs.csv -r wait {flags} --solver sparse -o new.emulant")
+    fitted = emulant.load("new.emulant")
+    assert (fitted.terms(X[:1]).names, fitted.solver_name) == (("matern52", "linear"), "sparse")
+    write("positive.csv", ["rate", "staff", "wait"], *X.T, np.exp(Y))
+    flags = "--transform box_cox --transform-option power=0.25"
+    run(f"fit positive.csv -r wait {QUICK} {flags} -o new.emulant")
+    assert emulant.load("new.emulant").transforms == ("box_cox(power=0.25)",)
+
+
 @pytest.mark.parametrize(
     ("text", "value"),
     [

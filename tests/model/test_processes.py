@@ -82,8 +82,11 @@ def test_ctrl_c_interrupts_long_work_and_leaves_the_library_usable():
         signal.signal(signal.SIGINT, signal.default_int_handler)
         X, y = noisy_runs(2000, most=1, inputs=6)
         model, points = plain_fit(X[:500], y[:500]), np.tile(X, (500, 1))
+        many = noisy_runs(30_000, most=1, inputs=6)
         jobs = {
             "fit": lambda: emulant.fit(X, y, optimizer="gpfit"),
+            "sparse fit": lambda: emulant.fit(*many),
+            "draws": lambda: model.sample(points[:200_000]),
             "many starts": lambda: plain_fit(spread(30, 60), y[:30], optimizer="gpfit"),
             "predict": lambda: model.predict(points),
             "suggest": lambda: emulant.suggest(model, horizon=5, batch=500),
@@ -105,7 +108,7 @@ def test_ctrl_c_interrupts_long_work_and_leaves_the_library_usable():
         assert_sound(plain_fit(X[:50], y[:50]), X[:3])
         print(json.dumps(delays))
     """)
-    assert len(delays) == 4 and max(delays.values()) < 1, delays
+    assert len(delays) == 6 and max(delays.values()) < 1, delays
 
 
 @linux_only
@@ -129,15 +132,15 @@ def test_under_a_memory_cap_large_jobs_are_refused_and_others_run():
     refusals = output_of("""
         import psutil, resource
         X, y = noisy_runs(6000, most=1)
-        model = emulant.fit(X[:40], y[:40])
+        model = emulant.fit(X[:40], y[:40], solver="dense")
         cap = psutil.Process().memory_info().vms + 700_000_000
         resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
         jobs = [
-            lambda: emulant.fit(X, y),
+            lambda: emulant.fit(X, y, solver="dense"),
             lambda: emulant.fit(X[:3000], y[:3000], prior="reference"),
             lambda: model.update(X, y, refit=False),
             lambda: model.covariance(X),
-            lambda: model.sample(X[:4500]),
+            lambda: emulant.fit(spread(100_000, 2), np.arange(100_000)),
             lambda: model.sample(POINTS, 10**8),
             lambda: emulant.suggest(model, pending=X),
             lambda: emulant.suggest(model, batch=6000),
@@ -159,7 +162,7 @@ def test_under_a_memory_cap_large_jobs_are_refused_and_others_run():
 def test_a_problem_too_large_for_any_machine_is_refused_at_once():
     X = np.random.default_rng(0).random((400_000, 2))
     with pytest.raises(emulant.InputError, match=r"400,000 distinct sites needs about .* GB"):
-        emulant.fit(X, X[:, 0])
+        emulant.fit(X, X[:, 0], solver="dense")
 
 
 def test_a_million_runs_at_a_few_sites_need_no_more_than_the_sites():

@@ -71,3 +71,18 @@ def test_alpha_is_estimated_unless_fixed():
     fixed = emulant.fit(X, y, kernel=RationalQuadratic(alpha=0.05), **options)
     assert fixed.kernel_parameters == {"alpha": pytest.approx(0.05)}
     assert free.restricted_log_likelihood > fixed.restricted_log_likelihood + 1
+
+
+@pytest.mark.parametrize("periods", [1, "auto"])
+@pytest.mark.filterwarnings("ignore::emulant.EmulantWarning")
+def test_ten_years_of_a_trend_with_a_season_forecast_the_next_two(periods):
+    years, noise = np.arange(144) / 12, 0.1
+    truth = 0.3 * years + np.sin(2 * np.pi * years) + 0.4 * np.cos(4 * np.pi * years)
+    y = truth + np.random.default_rng(0).normal(0, noise, 144)
+    model = emulant.fit(years[:120], y[:120], kernel=Periodic(periods) + emulant.kernels.Matern52())
+    scores = model.evaluate(years[120:], y[120:])
+    assert scores.rmse < 2 * noise and scores.coverage > 0.85
+
+
+def test_an_estimated_period_for_each_input_conforms():
+    check_kernel(Periodic("auto"))

@@ -52,6 +52,15 @@ def _by_output(flag: str, settings: Sequence[str] | None, parse: Callable[[str],
     return values.get("", values or None)
 
 
+def _transform(names: Sequence[str] | None, settings: Sequence[str] | None) -> Any:
+    chosen = _by_output("--transform", names, str)
+    if settings and isinstance(chosen, dict):
+        if len(set(chosen.values())) > 1:
+            raise InputError("--transform-option is for one transform, and several are named.")
+        return {output: part("transform", name, settings) for output, name in chosen.items()}
+    return part("transform", chosen, settings) if settings else chosen
+
+
 def _bounds(text: str) -> tuple[float | None, float | None]:
     try:
         low, high = (float(end) if end.strip() else None for end in text.split(":"))
@@ -94,10 +103,12 @@ def _model_options(
     transform: Annotated[
         list[str] | None,
         _model(
-            "The output's scale: auto, none, log, sqrt, logit, shifted_log or shifted_logit.",
+            "The output's scale: auto, none, log, sqrt, logit, shifted_log, shifted_logit or "
+            "a plugin.",
             metavar="[OUTPUT=]NAME",
         ),
     ] = None,
+    transform_option: Annotated[list[str] | None, _settings_of("transform")] = None,
     output_bounds: Annotated[
         list[str] | None,
         _model("Limits that predictions respect, as in 0:100 or 0:", metavar="[OUTPUT=]LOW:HIGH"),
@@ -106,6 +117,10 @@ def _model_options(
         str | None,
         _model("Which outputs share a kernel: auto, shared or separate.", metavar="NAME"),
     ] = None,
+    solver: Annotated[
+        str | None, _model("auto (default), dense or sparse.", metavar="NAME")
+    ] = None,
+    solver_option: Annotated[list[str] | None, _settings_of("solver")] = None,
 ) -> dict[str, Any]:
     if trend and trend_term:
         raise InputError("Give --trend or --trend-term, not both.")
@@ -122,7 +137,8 @@ def _model_options(
         "degrees_of_freedom": degrees_of_freedom,
         "likelihood": likelihood,
         "outputs": outputs,
-        "transform": _by_output("--transform", transform, str),
+        "solver": part("solver", solver, solver_option),
+        "transform": _transform(transform, transform_option),
         "output_bounds": _by_output("--output-bounds", output_bounds, _bounds),
     }
     return {key: value for key, value in chosen.items() if value is not None}

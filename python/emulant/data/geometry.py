@@ -7,7 +7,8 @@ import numpy as np
 
 from emulant.data.arrays import Array, Indices, Mask
 
-_BLOCK = 512
+_MOST_GAPS = 2_000_000  # distances that are held at once
+_MOST_ASKED = 2000  # of more sites, so many stand for all in asking how near their neighbours are
 _CROWDED = 0.2  # of the distance from a typical point of the box to its nearest site
 _LEAST_CROWD = 0.3  # the share of the sites that must be crowded out for a design to be clustered
 _ON_LINES = 0.8  # the share of the sites that must line up for a design to be a grid
@@ -18,17 +19,24 @@ _EDGE_SITES, _EDGE_SPACINGS = (
 )  # the spacing is averaged over so many sites, and multiplied by so much
 
 
-def nearest(points: Array, sites: Array | None = None) -> tuple[Indices, Array]:
-    """For each point, the nearest site and its distance. Without sites, the nearest other point."""
-    others = points if sites is None else sites
-    norms, found = np.einsum("ij,ij->i", others, others), []
-    for start in range(0, len(points), _BLOCK):
-        gaps = norms - 2 * points[start : start + _BLOCK] @ others.T
-        if sites is None:
-            np.fill_diagonal(gaps[:, start:], np.inf)
+def nearest(points: Array, sites: Array, own: Indices | None = None) -> tuple[Indices, Array]:
+    """For each point, the nearest site but its `own`, and the distance to that."""
+    norms, found = np.einsum("ij,ij->i", sites, sites), []
+    block = max(_MOST_GAPS // len(sites), 1)
+    for start in range(0, len(points), block):
+        gaps = (-2 * points[start : start + block]) @ sites.T
+        gaps += norms
+        if own is not None:
+            gaps[np.arange(len(gaps)), own[start : start + block]] = np.inf
         found.append(gaps.argmin(axis=1))
     rows = np.concatenate(found)
-    return rows, np.linalg.norm(points - others[rows], axis=1)
+    return rows, np.linalg.norm(points - sites[rows], axis=1)
+
+
+def nearest_others(sites: Array) -> tuple[Indices, Indices, Array]:
+    """The sites, or a sample of very many, with the nearest other to each and its distance."""
+    asked = np.arange(0, len(sites), -(-len(sites) // _MOST_ASKED))
+    return asked, *nearest(sites[asked], sites, asked)
 
 
 def embedded(points: Array, categorical: Mask) -> Array:
@@ -78,7 +86,7 @@ def spread_sites(sites: Array, categorical: Mask) -> Indices | None:
         # A probe whose levels no site has would make every design look crowded.
         gaps = np.append(gaps[gaps < 1], 0.0)
     radius = _CROWDED * gaps.mean()
-    if n < 10 or np.mean(nearest(sites)[1] < radius) < _LEAST_CROWD:
+    if n < 10 or np.mean(nearest_others(sites)[2] < radius) < _LEAST_CROWD:
         return None
     is_open, kept = np.ones(n, bool), []
     for site in range(n):

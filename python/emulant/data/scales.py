@@ -4,17 +4,18 @@ The mathematics is in the core. Arrays have a row for each point and a column fo
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from emulant import _core
 from emulant.data.arrays import Array
+from emulant.data.supplied_scale import SuppliedScale
 
-Transform = Literal["none", "log", "sqrt", "logit"]
+Transform = Literal["none", "log", "sqrt", "logit", "supplied"]
 
 
 class Spread(NamedTuple):
@@ -36,17 +37,33 @@ class OutputScale:
     high: float | None = None
     is_shifted: bool = False
     """Whether the origin was set from the runs, rather than at zero or at a stated bound."""
+    supplied: SuppliedScale | None = None
+    """The plugin, if the transform is "supplied"."""
+
+    def for_core(self) -> dict[str, Any]:
+        """The fields that the core reads."""
+        fields = {
+            name: getattr(self, name) for name in ("transform", "origin", "unit", "low", "high")
+        }
+        return fields | ({"transform": {"supplied": self.supplied.table}} if self.supplied else {})
 
     @property
     def name(self) -> str:
         """The value of the option `transform` that asks for a scale of this kind."""
+        if self.supplied:
+            return self.supplied.label
         return "shifted_" * self.is_shifted + self.transform
 
     @property
     def is_sound(self) -> bool:
         """Whether a scale that was read from a file defines an increasing map."""
         is_ordered = self.low is None or self.high is None or self.low < self.high
-        is_identity = self.transform != "none" or (self.origin, self.unit) == (0, 1)
+        if (self.transform == "supplied") != bool(self.supplied and self.supplied.table):
+            return False
+        is_identity = self.transform not in ("none", "supplied") or (self.origin, self.unit) == (
+            0,
+            1,
+        )
         is_bounded = 1e-150 < abs(self.unit) < 1e150 and abs(self.origin) < 1e150
         return is_ordered and is_identity and is_bounded
 
@@ -57,6 +74,8 @@ class OutputScale:
             self.high is not None and most > self.high
         ):
             return False
+        if self.supplied:
+            return self.supplied.admits(y)
         ends = (np.array([least, most]) - self.origin) / self.unit
         top = 1.0 if self.transform == "logit" else np.inf
         return self.transform == "none" or bool(ends.min() > 0 and ends.max() < top)
@@ -66,6 +85,8 @@ class OutputScale:
         origin, end = self.origin, self.origin + self.unit
         if self.transform == "none":
             return "none"
+        if self.supplied:
+            return f"{self.supplied.label} of {y}"
         if self.transform == "logit":
             return f"logit of {y} between {origin:.6g} and {end:.6g}"
         if self.unit < 0:
@@ -104,7 +125,7 @@ class OutputScales:
     @cached_property
     def core(self) -> _core.OutputScales:
         """The core's functions of these scales."""
-        return _core.OutputScales(json.dumps([vars(scale) for scale in self.each]))
+        return _core.OutputScales(json.dumps([scale.for_core() for scale in self.each]))
 
     def admit(self, y: Array) -> bool:
         """Whether each output's scale admits its column."""
@@ -114,7 +135,28 @@ class OutputScales:
 
     def forward(self, y: Array) -> Array:
         """Outputs on the modelled scales."""
-        return self.core.forward(y) if self.has_transform else y
+        if not self.has_transform:
+            return y
+        return self._exactly(y, self.core.forward, lambda each, y: each.transform.forward(y))
+
+    def log_slopes(self, y: Array) -> Array:
+        """The log of the derivative of `forward`."""
+        return self._exactly(y, self.core.log_slopes, SuppliedScale.log_slope)
+
+    def _exactly(
+        self,
+        y: Array,
+        of_core: Callable[[Array], Array],
+        of_plugin: Callable[[SuppliedScale, Array], Array],
+    ) -> Array:
+        """With a plugin's own values in its columns, in place of those of its table."""
+        if len(self.each) == 1 and (shared := self.each[0].supplied):
+            return of_plugin(shared, y.ravel()).reshape(y.shape)
+        values = of_core(y)
+        for j, scale in enumerate(self.each):
+            if scale.supplied:
+                values[:, j] = of_plugin(scale.supplied, y[:, j])
+        return values
 
     def inverse(self, z: Array) -> Array:
         """Values on the modelled scales, in the user's units and within the limits."""

@@ -1,16 +1,19 @@
 """Evaluating a design criterion, whether it is built in or a plugin."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from emulant import registry
-from emulant.data.arrays import Array
+from emulant.data.arrays import Array, whole_number
+from emulant.data.space import Space
 from emulant.errors import InputError
 from emulant.interfaces import Criterion, Native
 from emulant.model import Adapter, Model, Scorer, believing, predictor_of
 
 RULED_OUT = -1e100  # finite, so that differences of scores stay defined
+_KEPT_SEARCHES = 8  # a lookahead goes back and forth between a few sets of planned runs
 
 
 def criterion_values(
@@ -21,11 +24,12 @@ def criterion_values(
     For IMSPE and ICU it is what would remain after the run, so lower is better.
     """
     predictor = predictor_of(model)
-    acquisition = predictor.region(space, pending).acquisition(scorer_of(model, criterion))
+    region = predictor.region(space, pending)
+    acquisition = region.acquisition(scorer_of(model, criterion, region.space))
     return acquisition.values(None if X is None else predictor.points(X))
 
 
-def scorer_of(model: Model, criterion: Any) -> Native | Scorer:
+def scorer_of(model: Model, criterion: Any, space: Space, seed: int = 0) -> Native | Scorer:
     """The description of a built-in criterion, or a function that calls a plugin."""
     part: Criterion = registry.create("criterion", criterion)
     if len(model.output_names) > 1 and not part.serves_many_outputs:
@@ -34,19 +38,35 @@ def scorer_of(model: Model, criterion: Any) -> Native | Scorer:
             f"model has {len(model.output_names)}. Take one with model.select(name), or use "
             "'imspe' or 'variance'."
         )
-    return part.native(model) or _CriterionAdapter(part, model)
+    return part.native(model) or _CriterionAdapter(
+        part, model, space, whole_number(seed, "seed", 0)
+    )
 
 
 class _CriterionAdapter(Adapter):
     kind = "criterion"
 
-    def __init__(self, part: Criterion, model: Model) -> None:
+    def __init__(self, part: Criterion, model: Model, space: Space, seed: int) -> None:
         super().__init__(part)
-        self.model = model
-        self.believed = (np.zeros((0, len(model.input_names))), model)
+        self.model, self.space, self.seed = model, space, seed
+        self.prepared: dict[bytes, Callable[[Array], Array]] = {}
+        self.method = "score" if type(part).prepare is Criterion.prepare else "prepare's function"
 
     def __call__(self, planned: Array, X: Array) -> Array:
-        if not np.array_equal(planned, self.believed[0]):
-            self.believed = (planned, believing(self.model, planned))
-        scores = self.part.score(self.believed[1], X)
-        return np.maximum(self.checked("score", scores, (len(X),), True), RULED_OUT)
+        if (key := planned.tobytes()) not in self.prepared:
+            if len(self.prepared) >= _KEPT_SEARCHES:
+                del self.prepared[next(iter(self.prepared))]
+            self.prepared[key] = self._prepare(planned)
+        return np.maximum(
+            self.checked(self.method, self.prepared[key](X), (len(X),), True), RULED_OUT
+        )
+
+    def _prepare(self, planned: Array) -> Callable[[Array], Array]:
+        """Each run of a batch, and each count of pending runs, has random numbers of its own."""
+        model = believing(self.model, planned) if len(planned) else self.model
+        rng = np.random.default_rng([self.seed, len(planned)])
+        function = self.part.prepare(model, self.space, rng)
+        if not callable(function):
+            problem = f"{function!r:.60} where a function is needed, from (m, inputs) to shape (m,)"
+            raise self.fault("prepare", problem)
+        return function  # type: ignore[no-any-return]

@@ -86,7 +86,11 @@ def suggest(
     if rule["rule"] == "adapt":
         effort.setdefault("value_tolerance", _ADAPTED_TOLERANCE)
     acquisition = region.acquisition(
-        scorer_of(model, criterion), seed=seed, batch=batch, threads=threads, **effort
+        scorer_of(model, criterion, region.space, seed),
+        seed=seed,
+        batch=batch,
+        threads=threads,
+        **effort,
     )
     paths, horizons, steered = acquisition.search(rule, batch)
     if any(path.value[0] == RULED_OUT for path in paths):

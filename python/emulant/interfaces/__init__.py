@@ -2,16 +2,18 @@
 
 from emulant.data.arrays import Array
 from emulant.interfaces.estimate import Estimate, Setting
+from emulant.interfaces.kernel import Kernel
 from emulant.interfaces.kinds import (
     Criterion,
-    Kernel,
     NoiseModel,
     Objective,
     Optimizer,
     Prior,
+    Residuals,
     Simulator,
 )
 from emulant.interfaces.part import Native, Part
+from emulant.interfaces.transform import Transform
 
 __all__ = [
     "Array",
@@ -24,6 +26,8 @@ __all__ = [
     "Optimizer",
     "Part",
     "Prior",
+    "Residuals",
     "Setting",
     "Simulator",
+    "Transform",
 ]

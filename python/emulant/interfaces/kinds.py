@@ -1,4 +1,4 @@
-"""The six kinds of part.
+"""The kinds of part, apart from kernels and transforms.
 
 A plugin is called on whole arrays. It must supply values; derivatives and integrals are optional,
 and the core falls back on differences and quadrature. `native` is for built-in parts alone.
@@ -7,112 +7,28 @@ and the core falls back on differences and quadrature. `native` is for built-in 
 from __future__ import annotations  # so that numpy.random loads on first use
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Protocol, TypeAlias
 
 import numpy as np
 
-from emulant.data.arrays import Array
+from emulant.data.arrays import Array, Rows
 from emulant.data.coding import Coding
 from emulant.data.runs import Runs
 from emulant.data.space import Space
-from emulant.errors import InputError, unknown_name
-from emulant.interfaces.estimate import Estimate, Setting, Settings
+from emulant.interfaces.estimate import Estimate
+from emulant.interfaces.kernel import Kernel as Kernel
 from emulant.interfaces.part import Native, Part
 
 FittedModel: TypeAlias = Any
 """An `emulant.Model`. Models are built from parts, so this module cannot import that class."""
 
+Scorer: TypeAlias = Callable[[Array], Array]
+"""From rows of points to a score for each."""
+
 Stage: TypeAlias = Literal["fit", "compare", "refit"]
 """Why a noise model is fitted: in full, only to compare kernels, or after a few more runs."""
-
-_BOUNDS = ("wide", "conditioning", "distances")
-
-
-class Kernel(Part):
-    """A correlation function: positive definite, and 1 between a point and itself.
-
-    Every kernel has a lengthscale for each input. `parameters` names any further positive ones;
-    each is estimated, passed to the methods by name, and is an option too. Points and lengthscales
-    are in the user's units, with the logarithm taken of log-scaled inputs. A categorical input's
-    column is all 0, and the fit multiplies the kernel by the correlation between levels.
-    """
-
-    parameters: ClassVar[Mapping[str, Estimate]] = {}
-    is_smooth: bool = True
-    """Whether the process has a gradient."""
-    may_warp: bool = True
-    """Whether its inputs may be warped; not if it relies on their scale, as a period does."""
-
-    least_levels: int = 0
-    """As a later candidate on a grid, the levels that each input needs to test its smoothness."""
-
-    # A subclass whose constructor does not call ours still works.
-    lengthscales: Settings = None
-    shared: bool = False
-    bounds: str = "wide"
-    signal_variance: Setting = None
-    _settings: Mapping[str, Estimate] = {}
-
-    def __init__(
-        self,
-        lengthscales: Settings = None,
-        *,
-        shared: bool = False,
-        bounds: str = "wide",
-        signal_variance: Setting = None,
-        **parameters: Setting,
-    ) -> None:
-        for name in set(parameters) - set(self.parameters):
-            raise unknown_name(f"option of {type(self).__name__}", name, self.defaults())
-        if bounds not in _BOUNDS:
-            raise unknown_name("rule for bounds", bounds, _BOUNDS)
-        if not isinstance(shared, bool):
-            raise InputError(f"shared must be true or false, not {shared!r}.")
-        if len(Estimate.each(lengthscales, "lengthscales", None)) > 1 and shared:
-            raise InputError("A shared lengthscale takes one setting, not one an input.")
-        Estimate.of(signal_variance, "signal_variance")
-        self.lengthscales, self.signal_variance = lengthscales, signal_variance
-        self.shared, self.bounds = shared, bounds
-        self._settings = {
-            name: Estimate.of(setting, name).over(self.parameters[name])
-            for name, setting in parameters.items()
-        }
-
-    @abstractmethod
-    def correlation(self, A: Array, B: Array, lengthscales: Array, *_: Any, **__: Any) -> Array:
-        """The matrix between the rows of A and the rows of B."""
-
-    def derivatives(
-        self, X: Array, lengthscales: Array, *_: Any, **__: Any
-    ) -> Iterable[Array] | None:
-        """The derivative of `correlation(X, X)` in the log of each lengthscale, then parameter."""
-        return None
-
-    def integrals(
-        self, A: Array, B: Array, lengthscales: Array, low: Array, high: Array, *_: Any, **__: Any
-    ) -> tuple[Array, Array] | None:
-        """Averages over x in a box: the matrix of k(a, x) k(x, b), and the vector of k(x, b)."""
-        return None
-
-    @classmethod
-    def defaults(cls) -> dict[str, Any]:
-        return super().defaults() | dict(cls.parameters)
-
-    def estimates(self) -> dict[str, Estimate]:
-        """The `parameters`, as this kernel's options amend them."""
-        return {**self.parameters, **self._settings}
-
-    def candidates(self) -> Sequence[Kernel]:
-        """The kernels to choose among, with the safest first."""
-        return [self]
-
-    def handicap(self, inputs: int, is_exact: bool) -> float:
-        """As a later candidate, the log evidence that it must gain; infinity rules it out."""
-        return 1.0
-
-    def native(self) -> Native | None:
-        return None
 
 
 class Prior(Part):
@@ -121,6 +37,9 @@ class Prior(Part):
     The ratio is noise variance over signal variance: 0 without noise, and the geometric mean where
     noise varies. The mode is sought, and no Jacobian is added.
     """
+
+    needs_dense: bool = False
+    """Whether it needs the sites' whole covariance, which rules out the sparse solver."""
 
     @abstractmethod
     def log_density(self, lengthscales: Array, noise_ratio: float) -> float:
@@ -142,6 +61,22 @@ class Prior(Part):
         return None
 
 
+@dataclass(frozen=True)
+class Residuals:
+    """What a fit of the mean leaves at each site. Variances are those of a single run."""
+
+    X: Rows
+    counts: Array
+    variances: Array
+    """Each site's own estimate of its noise, from its replicates and its residual."""
+    degrees_of_freedom: Array
+    """Of that estimate. A single run has at most 1."""
+    fitted_variances: Array
+    """The noise that the fit assumed."""
+    residuals: Array
+    """(sites, outputs): the mean of the runs less the posterior mean."""
+
+
 class NoiseModel(Part):
     """The noise variance as a function of the inputs, up to a factor that is estimated too."""
 
@@ -156,8 +91,12 @@ class NoiseModel(Part):
     """Whether the noise may differ between sites."""
     discounts: bool = False
     """Whether a few runs that are far out of line with the others are discounted."""
+    needs_dense: bool = False
+    """Whether it needs the sites' whole covariance, which rules out the sparse solver."""
     handicap: float = 0.0
     """As a candidate, the log evidence that it must gain over no noise."""
+    learning_rounds: int = 4
+    """How often `learn` is called in a fit, if it is defined."""
     function_option: ClassVar[str | None] = None
     """An option that may hold a function. A file omits it, and `load` takes it again."""
 
@@ -180,6 +119,13 @@ class NoiseModel(Part):
     def jacobian(self, X: Array, theta: Array, space: Space) -> Array | None:
         """The derivatives of `log_variance`, with a column for each entry of theta."""
         return None
+
+    def learn(self, residuals: Residuals, theta: Array, space: Space) -> Array:
+        """A new theta of any length, which is then not estimated by likelihood.
+
+        A fit alternates between this and the mean, starting from constant noise and an empty theta.
+        """
+        raise NotImplementedError
 
     def run_variances(self, runs: int) -> Array | None:
         """The variance of each run, for a part that was given them."""
@@ -229,12 +175,32 @@ class Criterion(Part):
     threshold: float | None = None
     serves_many_outputs: bool = False
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "prepare" in vars(cls) and getattr(cls.score, "__isabstractmethod__", False):
+            cls.score = _score_once_prepared  # type: ignore[method-assign]
+
     @abstractmethod
     def score(self, model: FittedModel, X: Array) -> Array:
-        """For each row of X. The model already counts pending and planned runs as made."""
+        """For each row of X. The model already counts pending and planned runs as made.
+
+        A criterion that defines `prepare` may leave this out.
+        """
+
+    def prepare(self, model: FittedModel, space: Space, rng: np.random.Generator) -> Scorer:
+        """The function that scores points during the search for one run.
+
+        This is called once for each such search. Work that all points share belongs here, and so
+        does any randomness, which must come from `rng`.
+        """
+        return lambda X: self.score(model, X)
 
     def native(self, model: FittedModel) -> Native | None:
         return None
+
+
+def _score_once_prepared(self: Criterion, model: FittedModel, X: Array) -> Array:
+    return self.prepare(model, model.space, np.random.default_rng(0))(X)
 
 
 class Simulator(Part):

@@ -2,7 +2,8 @@
 
 import inspect
 from abc import ABC
-from typing import Any, Self, TypeAlias
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self, TypeAlias
 
 Native: TypeAlias = dict[str, Any]
 """The description of a built-in part's twin in the core."""
@@ -10,6 +11,9 @@ Native: TypeAlias = dict[str, Any]
 
 class Part(ABC):
     """Remembers the arguments that it was made with."""
+
+    nested: ClassVar[Mapping[str, str]] = {}
+    """The options that hold other parts, or lists of them, with the kind of those."""
 
     _arguments: tuple[tuple[Any, ...], dict[str, Any]]
 

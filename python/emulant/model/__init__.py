@@ -3,6 +3,7 @@
 from emulant.model.acquisition import Path, Scorer
 from emulant.model.adapters import Adapter
 from emulant.model.categories import LevelCorrelation
+from emulant.model.kernel_adapter import parameters_of
 from emulant.model.model import Model, believing, load, predictor_of
 from emulant.model.predictor import Predictor
 from emulant.model.refit_policy import last_cold_fit, next_warm_refit
@@ -18,6 +19,7 @@ from emulant.model.results import (
     Scores,
     half_width,
 )
+from emulant.model.transform_plugins import supplied
 
 __all__ = [
     "Adapter",
@@ -41,6 +43,8 @@ __all__ = [
     "last_cold_fit",
     "load",
     "next_warm_refit",
+    "parameters_of",
     "predictor_of",
     "require_memory",
+    "supplied",
 ]

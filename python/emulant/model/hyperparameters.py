@@ -7,21 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from emulant import _core
+from emulant import _core, registry
 from emulant.data.arrays import Array
-from emulant.data.coding import Coding
 from emulant.errors import InputError
 from emulant.interfaces import Estimate, Kernel, NoiseModel
 from emulant.interfaces.kinds import Stage
 from emulant.model import adapters
 from emulant.model.adapters import to_json
 from emulant.model.categories import LevelModel, core_categories
+from emulant.model.kernel_layout import KernelLayout
 from emulant.model.problem import Problem
 from emulant.model.resources import placement
+from emulant.model.scanning import is_worth_scanning, scanned
 from emulant.noise import coded_variance
 
 _STRONGEST_WARP, _USUAL_WARP_BOUND = 200.0, 7.0
-_UNLEARNED_LENGTHSCALE = 0.5  # in ranges, where the data say nothing of it
+_MANY_MODES, _FEW_SITES = (
+    400,
+    40,
+)  # up to the first, a sum is searched as widely as the second would be
 
 
 @dataclass(frozen=True)
@@ -47,17 +51,13 @@ class Request:
     prior: Any
     noise: Any
     optimizer: Any
+    solver: str
     options: str
 
     @property
     def calls_python(self) -> bool:
         parts = (self.kernel, self.trend, self.prior, self.noise, self.optimizer)
         return not all(isinstance(part, str) for part in parts)
-
-
-def core_kernel(kernel: Kernel, coding: Coding) -> Any:
-    """The twin's JSON, or an adapter."""
-    return _twin_or(kernel.native(), lambda: adapters.KernelAdapter(kernel, coding))
 
 
 def _twin_or(twin: Any, adapter: Callable[[], Any]) -> Any:
@@ -82,6 +82,9 @@ def estimate(
     request, report = request_for(problem, choice, stage, **settings), problem.progress
     if report:
         report(label, 0)
+    layout = problem.layout_of(choice.kernel)
+    if start is None and any(is_worth_scanning(layout, leaf) for leaf in layout.leaves):
+        request = scanned(request, layout)
     operations = 200.0 * problem.size**2 * (problem.size + 10 * sum(problem.runs.sites.shape[1:]))
     operations += 200.0 * problem.size * problem.data[2].size
     threads = placement(problem.threads, problem.size, operations, request.calls_python)
@@ -99,19 +102,27 @@ def request_for(problem: Problem, choice: Choice, stage: Stage = "fit", **settin
             "output's own estimated signal variance. A variance in output units cannot serve "
             "them all: set the noise's ratio, or fit each output alone with outputs='separate'."
         )
+    layout = problem.layout_of(choice.kernel)
+    if layout.is_composite and options.prior.needs_dense:
+        raise InputError(
+            f"The prior {registry.name_of('prior', options.prior)!r} is defined for one kernel of "
+            "all the inputs, and not for a sum, a product or chosen inputs. Use 'jointly_robust'."
+        )
+    has_modes = len(layout.terms) > 1 and problem.size <= _MANY_MODES
     noise = choice.noise.native(coding, problem.runs, stage)
     if noise is not None and "conditioning" in noise:
         settings["conditioning"] = noise.pop("conditioning")
     return Request(
         problem.data,
-        core_kernel(choice.kernel, coding),
+        layout.for_core(),
         problem.trend.native(),
         _twin_or(options.prior.native(coding), lambda: adapters.PriorAdapter(options.prior)),
-        _twin_or(noise, lambda: adapters.NoiseAdapter(choice.noise, coding)),
+        _twin_or(noise, lambda: adapters.NoiseAdapter(choice.noise, coding, stage)),
         _twin_or(
-            options.optimizer.native(problem.size),
+            options.optimizer.native(min(problem.size, _FEW_SITES) if has_modes else problem.size),
             lambda: adapters.OptimizerAdapter(options.optimizer),
         ),
+        problem.solver,
         to_json(_core_options(problem, choice) | settings),
     )
 
@@ -119,11 +130,12 @@ def request_for(problem: Problem, choice: Choice, stage: Stage = "fit", **settin
 def _core_options(problem: Problem, choice: Choice) -> dict[str, Any]:
     kernel, options, dof = choice.kernel, problem.options, problem.options.degrees_of_freedom
     signal = Estimate.of(kernel.signal_variance, "signal_variance")
+    layout = problem.layout_of(kernel)
     return {
-        "lengthscales": _lengthscales(problem, kernel),
-        "shared": kernel.shared,
+        "lengthscales": _lengthscales(problem, layout),
+        "shared": kernel.shared and not layout.is_composite,
         "bounds": kernel.bounds,
-        "shape": [estimate.scaled(1) for estimate in kernel.estimates().values()],
+        "shape": layout.shape,
         "signal": coded_variance(signal, problem.coding, "signal_variance") or None,
         "warp": _warps(problem, choice),
         "categories": core_categories(problem, choice.levels, None),
@@ -135,25 +147,11 @@ def _core_options(problem: Problem, choice: Choice) -> dict[str, Any]:
     }
 
 
-def _lengthscales(problem: Problem, kernel: Kernel) -> list[dict[str, float]]:
-    coding = problem.coding
-    is_learned = (problem.levels > 1) & coding.scales.any()
-    if kernel.shared:
+def _lengthscales(problem: Problem, layout: KernelLayout) -> list[dict[str, float]]:
+    is_learned = (problem.levels > 1) & problem.coding.scales.any()
+    if layout.kernel.shared and not layout.is_composite:
         is_learned[:] = is_learned.any()
-    unlearned = dict.fromkeys(("start", "lower", "upper"), _UNLEARNED_LENGTHSCALE)
-    if kernel.lengthscales is None:
-        return [{} if learned else unlearned for learned in is_learned]
-    given, ranges = Estimate.each(kernel.lengthscales, "lengthscales", coding.space.names), []
-    for position, width, learned in zip(coding.inputs, coding.widths, is_learned, strict=True):
-        coded = given[position].scaled(width) if np.isfinite(width) else {}
-        if any(not 1e-12 < value < 1e12 for value in coded.values()):
-            name = coding.space.names[position]
-            raise InputError(
-                f"The lengthscale of {name!r} is out of all proportion to its range, "
-                f"{width:g}. Lengthscales are in the input's own units."
-            )
-        ranges.append(coded if coded or learned else unlearned)
-    return ranges
+    return layout.lengthscales(is_learned)
 
 
 def _warps(problem: Problem, choice: Choice) -> list[dict[str, float]]:

@@ -23,6 +23,7 @@ from emulant.model.process import Process
 from emulant.model.properties import Properties
 from emulant.model.results import Gradient, LeaveOneOut, Optimum, Prediction, Relevance, Scores
 from emulant.model.state import State, restored
+from emulant.model.terms import Terms, terms_of
 from emulant.noise import checked_variances
 
 
@@ -84,6 +85,10 @@ class Model(Properties):
         points, count = self._predictor.points(X), whole_number(count, "count", 0)
         rng = np.random.default_rng(whole_number(seed, "seed", 0))
         return self._predictor.draws(points, count, rng, latent)
+
+    def terms(self, X: Any) -> Terms:
+        """For a kernel that is a sum, each term's part of the mean at each row, with its sd."""
+        return terms_of(self._groups, self._predictor.points(X))
 
     def gradient(self, X: Any) -> Gradient:
         """The derivatives of the mean and the variances in each input."""

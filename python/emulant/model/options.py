@@ -12,6 +12,7 @@ from emulant.data.arrays import Array, Names, whole_number
 from emulant.errors import InputError, unknown_name
 from emulant.interfaces import Estimate, Kernel, NoiseModel, Optimizer, Prior
 from emulant.model.output_options import UNASKED, OutputOptions
+from emulant.model.solver import Solver
 from emulant.model.trend import check_trend
 
 
@@ -32,6 +33,7 @@ class Options:
     outputs: OutputOptions
     grouping: str
     """What `fit` calls `outputs`: which outputs share a process."""
+    solver: Solver
 
     def __init__(
         self,
@@ -49,10 +51,12 @@ class Options:
         transform: Any = UNASKED,
         output_bounds: Any = None,
         outputs: Any = UNASKED,
+        solver: Any = "auto",
     ) -> None:
         self.kernel, self.noise = registry.create("kernel", kernel), registry.create("noise", noise)
         self.prior = registry.create("prior", prior)
         self.optimizer = registry.create("optimizer", optimizer)
+        self.solver = self._possible(Solver.of(solver))
         self.trend, self.warp = check_trend(trend), _checked_warp(warp)
         self.process = _one_of("process", process, ("gaussian", "student_t"))
         self.likelihood = _one_of("likelihood", likelihood, ("restricted", "plain"))
@@ -74,6 +78,19 @@ class Options:
                 "A variance in the output's own units has no meaning once the output is "
                 "transformed. Leave out the transform, or transform y and the variances yourself."
             )
+
+    def _possible(self, solver: Solver) -> Solver:
+        """The solver, once the parts that need the dense one have had their say."""
+        parts: list[tuple[str, Prior | NoiseModel]] = [("prior", self.prior)]
+        parts += [("noise", each) for each in self.noises]
+        for kind, part in parts:
+            if part.needs_dense and solver.name == "sparse":
+                raise InputError(
+                    f"The {kind} {registry.name_of(kind, part)!r}, as given, needs the whole "
+                    "covariance of the sites, which the sparse solver never forms. Choose another "
+                    f"{kind}, or the solver 'dense'."
+                )
+        return Solver("dense") if any(part.needs_dense for _, part in parts) else solver
 
     def reconciled(self, outputs: Names, y: Array) -> tuple["Options", list[str]]:
         """Options that these runs do not contradict, and a sentence for each contradiction."""

@@ -8,6 +8,12 @@ import numpy as np
 
 from emulant.data.arrays import Array, Names, is_number
 from emulant.errors import InputError, unknown_name
+from emulant.model.transform_plugins import (
+    PluginTransform,
+    checked_transform,
+    is_one_transform,
+    scales_of,
+)
 
 TRANSFORMS = ("auto", "none", "log", "sqrt", "logit", "shifted_log", "shifted_logit")
 CONVENTIONAL_TOPS = (1.0, 100.0)  # of a fraction and of a percentage
@@ -51,11 +57,11 @@ class OutputOptions:
     @classmethod
     def of(cls, transform: Any, bounds: Any, usual: str) -> "OutputOptions":
         """Check what a user gave."""
-        if isinstance(transform, Mapping):
-            transform = {str(name): _checked_transform(each) for name, each in transform.items()}
+        if isinstance(transform, Mapping) and not is_one_transform(transform):
+            transform = {str(name): checked_transform(each) for name, each in transform.items()}
         else:
             is_asked = transform is not UNASKED and transform is not None
-            transform = _checked_transform(transform) if is_asked else usual
+            transform = checked_transform(transform) if is_asked else usual
         if isinstance(bounds, Mapping) and not (bounds and _are_ends(bounds)):
             bounds = {str(name): _checked_bounds(each) for name, each in bounds.items()}
             return cls(transform, bounds, usual)
@@ -118,6 +124,16 @@ class OutputOptions:
                     f"The logit of {name!r} needs two output_bounds that hold all its runs, which "
                     f"lie from {least:g} to {most:g}."
                 )
+            if (
+                isinstance(transform, PluginTransform)
+                and most > least
+                and not scales_of(transform, y[:, j], low, high)
+            ):
+                kept[j] = OutputRequest("auto", low, high)
+                conflicts.append(
+                    f"The transform {transform} is not defined, increasing and undone by its "
+                    f"inverse over all the runs of {name!r}, which lie from {least:g} to {most:g}."
+                )
         if kept == requests:
             return self, []
         return OutputOptions.by_name(outputs, kept, self.usual), conflicts
@@ -128,12 +144,6 @@ def _beyond(name: str, values: Array, row: int, side: str, bound: float) -> str:
         f"Row {row} (counting from 0) has {name} = {values[row]:g}, which is beyond its {side} "
         f"bound of {bound:g}."
     )
-
-
-def _checked_transform(name: Any) -> str:
-    if not isinstance(name, str) or name not in TRANSFORMS:
-        raise unknown_name("transform", name, TRANSFORMS)
-    return str(name)
 
 
 def _are_ends(table: Mapping[str, Any]) -> bool:

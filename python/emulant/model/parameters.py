@@ -13,9 +13,13 @@ from emulant.model.trend import CONSTANT
 
 def lengthscales(state: State) -> Array:
     """One for each input."""
-    return state.coding.for_all_inputs(
-        state.coding.widths * state.facts["typical_lengthscales"], np.inf
-    )
+    coded = np.where(state.layout.is_seen, state.facts["typical_lengthscales"], np.inf)
+    return state.coding.for_all_inputs(state.coding.widths * coded, np.inf)
+
+
+def of_kernel(state: State) -> dict[str, Any]:
+    """The kernel's further parameters, and in a sum or a product those of each part."""
+    return state.layout.named(state.facts["lengthscales"] + state.facts["shape"])
 
 
 def warp(state: State) -> Array:
@@ -25,9 +29,14 @@ def warp(state: State) -> Array:
 
 def signal_variance(state: State) -> Any:
     """For each output, on the scale on which it is modelled."""
-    return state.shaped(
-        state.coding.for_all_outputs(state.core.scales()[0] * state.coding.units**2)
-    )
+    layout = state.layout
+    is_plugin = not layout.is_composite and layout.kernel.native() is None
+    size = layout.adapter(layout.leaves[0]).size if is_plugin else 1.0
+    return state.shaped(_core_signals(state) / size)
+
+
+def _core_signals(state: State) -> Array:
+    return state.coding.for_all_outputs(state.core.scales()[0] * state.coding.units**2)
 
 
 def noise_variances(state: State) -> Array:
@@ -35,7 +44,7 @@ def noise_variances(state: State) -> Array:
     ratios, coded = state.by_site(state.core.ratios()), state.coding.code(state.runs.sites)
     if state.discounted:  # such a site's own ratio is only a way to silence it
         ratios = state.core.predict(coded, 0)[2]
-    variances = np.outer(ratios, signal_variance(state))
+    variances = np.outer(ratios, _core_signals(state))
     if state.scales.has_transform and not state.facts["is_deterministic"]:
         means = state.coding.means(state.core.means(coded, state.pool(len(coded))))
         variances = state.scales.moments(Spread(means, 0 * variances, variances)).noise
@@ -64,4 +73,4 @@ def _mean_log_slope(state: State) -> float:
     """The Jacobian of the transforms, for one run. Without noise, replicates count as one."""
     singles = None if state.facts["is_deterministic"] else state.single_runs()
     values = state.runs.means if singles is None else np.delete(singles.means, state.discounted, 0)
-    return float(state.scales.core.log_slopes(values)[:, state.coding.outputs].sum(axis=1).mean())
+    return float(state.scales.log_slopes(values)[:, state.coding.outputs].sum(axis=1).mean())

@@ -14,6 +14,8 @@ from emulant.data.geometry import edge_gaps, level_folds, probes
 from emulant.data.runs import Runs, SingleRuns
 from emulant.data.scales import OutputScales
 from emulant.errors import InputError
+from emulant.interfaces import Kernel
+from emulant.model.kernel_layout import KernelLayout
 from emulant.model.observations import Labels
 from emulant.model.options import Options
 from emulant.model.resources import placement, require_memory
@@ -24,6 +26,8 @@ Progress: TypeAlias = Callable[[str, int], None]
 
 _PLAIN_MATRICES = 5.5  # the factors and scratch of the two processes, at their peak
 _PLUGIN_MATRICES = 6  # a guess at a NumPy kernel's temporaries
+_FOR_EACH_SITE = 500  # the sparse solver's blocks, and its scratch for leaving sites out
+_SPARSE_SQUARES = 24  # matrices over the inducing points or the neighbours, on all threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,10 @@ class Problem:
     """The share of all the sites that this problem holds."""
     held_levels: tuple[dict[str, Any], ...] = ()
     """The categories of an earlier fit, as the core gave them, if every candidate keeps those."""
+    extremes: Array | None = None
+    """(2, outputs): the least and greatest of all the runs, if these are only some of them."""
+    sample_growth: int = 1
+    """What the usual size of the sample is multiplied by."""
 
     @cached_property
     def data(self) -> tuple[Array, Array, Array, Array]:
@@ -60,6 +68,48 @@ class Problem:
     @property
     def size(self) -> int:
         return len(self.runs.counts)
+
+    def layout_of(self, kernel: Kernel) -> KernelLayout:
+        """Where a kernel's parameters lie among the core's."""
+        if id(kernel) not in self._layouts:
+            self._layouts[id(kernel)] = KernelLayout(kernel, self.coding)
+        return self._layouts[id(kernel)]
+
+    @cached_property
+    def _layouts(self) -> dict[int, KernelLayout]:
+        return {}
+
+    @property
+    def solver(self) -> str:
+        """The core's solver for a search over hyperparameters."""
+        return self.options.solver.for_search(self.size)
+
+    @cached_property
+    def sample_rows(self) -> Indices:
+        """The sites on which hyperparameters are estimated, which are all unless they are many."""
+        count = self.options.solver.sample_size(self.size, self.options.kernel.native() is not None)
+        count *= self.sample_growth
+        while count < self.size and not self._determines_trend(rows := self._evenly(count)):
+            count *= 2
+        return rows if count < self.size else np.arange(self.size)
+
+    @property
+    def sample(self) -> "Problem":
+        """The problem at those sites."""
+        return self if len(self.sample_rows) == self.size else self._sample
+
+    @cached_property
+    def _sample(self) -> "Problem":
+        return self.at_sites(self.sample_rows)
+
+    def _evenly(self, count: int) -> Indices:
+        return _evenly(np.arange(self.size), count)
+
+    def _determines_trend(self, rows: Indices) -> bool:
+        columns = self.trend.columns(self.data[0][rows])
+        count = columns.shape[1]
+        is_determined = count < 2 or np.linalg.matrix_rank(columns) >= count
+        return bool(is_determined and 2 * count <= len(rows))
 
     @cached_property
     def levels(self) -> Indices:
@@ -137,24 +187,34 @@ class Problem:
     @cached_property
     def _log_slopes(self) -> Array:
         values = self.single_runs.values[:, self.columns]
-        return np.asarray(self.column_scales.core.log_slopes(values).sum(axis=1))
+        return np.asarray(self.column_scales.log_slopes(values).sum(axis=1))
 
     def pool(self, factorisations: float) -> int:
         """Where to run a job that costs about so many factorisations."""
         calls_python = self.options.kernel.native() is None or callable(self.trend.native())
         return placement(self.threads, self.size, factorisations * self.size**3, calls_python)
 
-    def require_memory(self) -> None:
-        """Refuse a problem that would not fit."""
+    def require_memory(self, is_sparse: bool | None = None) -> None:
+        """Refuse a problem that would not fit, under its own solver unless one is stated."""
         (n, d), options = self.runs.sites.shape, self.options
+        if options.solver.is_sparse(n) if is_sparse is None else is_sparse:
+            inducing, neighbours = options.solver.most_inducing(n), options.solver.neighbours or 0
+            squares = _SPARSE_SQUARES * max(inducing, min(neighbours, n)) ** 2
+            each = inducing + _FOR_EACH_SITE + 12 * d + (neighbours >= n) * n
+            return require_memory(
+                n * each + squares + 16 * self.runs.means.size,
+                f"A fit to {n:,} distinct sites",
+                "Memory grows as the sites times the inducing points: fit fewer sites, or ask for "
+                "fewer points, as in solver={'name': 'sparse', 'inducing': 100}.",
+            )
         matrices = _PLAIN_MATRICES + options.prior.matrices(d)
         matrices += bool(self.coding.categories)
         matrices += _PLUGIN_MATRICES * (options.kernel.native() is None)
         require_memory(
             matrices * n * n + 8 * self.runs.means.size,
             f"A fit to {n:,} distinct sites",
-            "Memory grows as their square: fit fewer, or round the inputs so that close runs "
-            "become replicates, which cost nothing.",
+            "Under the dense solver, memory grows as their square. Use solver='sparse', fit fewer, "
+            "or round the inputs so that close runs become replicates, which cost nothing.",
         )
 
     def holds_all_of(self, whole: "Problem") -> bool:
@@ -192,7 +252,12 @@ class Problem:
         """The problem with these sites alone."""
         singles = self.singles and self.singles.at_sites(rows, self.size)
         share = self.share * len(rows) / self.size
-        return dataclasses.replace(self, runs=self.runs.take(rows), singles=singles, share=share)
+        extremes = self.extremes
+        if extremes is None and self.singles is not None:
+            extremes = np.array([self.singles.values.min(axis=0), self.singles.values.max(axis=0)])
+        return dataclasses.replace(
+            self, runs=self.runs.take(rows), singles=singles, share=share, extremes=extremes
+        )
 
     def subset(self, sites: int, outputs: int, favoured: Indices | None = None) -> "Problem":
         """So many sites at most, evenly through the core's order, which is by output.
@@ -202,15 +267,12 @@ class Problem:
         step = -(-len(self.coding.outputs) // outputs)
         if self.size <= sites:
             return self if step == 1 else dataclasses.replace(self, output_step=step)
-        rows = _evenly(np.arange(self.size), sites)
+        rows = self._evenly(sites)
         if favoured is not None:
             first = _evenly(favoured, sites // 2)
             others = np.setdiff1d(np.arange(self.size), first)
             rows = np.union1d(first, _evenly(others, sites - len(first)))
-        columns = self.trend.columns(self.data[0][rows])
-        if columns.shape[1] > 1 and np.linalg.matrix_rank(columns) < max(columns.shape[1], 2):
-            return self  # the trend could not be fitted to these sites
-        if 2 * columns.shape[1] > sites:
+        if not self._determines_trend(rows):
             return self
         return dataclasses.replace(self.at_sites(rows), output_step=step)
 

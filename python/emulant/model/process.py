@@ -15,6 +15,8 @@ from emulant.model.results import Gradient, LeaveOneOut, Prediction, half_width
 from emulant.model.state import State
 
 _FEWEST_REPLICATES = 10
+_FEW_POINTS, _EXACT_DRAWS = 300, 4096
+_SPARSE_ROOTS = 5000
 _FAR = 0.5  # in ranges of an input beyond both its runs and its space
 
 
@@ -93,11 +95,7 @@ class Process:
     ) -> Array:
         """Joint draws, from standard normal ones (count, points, outputs) for mean and noise."""
         state, k, scales, z = self.state, self._outputs, self.state.scales, self.modelled(X)
-        # Not Cholesky: between close points, or at sites without noise, the matrix is singular.
-        # The symmetric root also keeps each point's draw tied to that point's own normal one.
-        values, vectors = np.linalg.eigh(self._covariance(state.coding.code(X), None))
-        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-        draws = (of_mean.transpose(0, 2, 1) @ root).transpose(0, 2, 1)
+        draws = self._correlated(state.coding.code(X), of_mean)
         draws *= np.sqrt(state.variance_units) * self._narrowing(X)
         if of_noise is not None:
             draws += of_noise * np.sqrt(z.noise)
@@ -113,6 +111,22 @@ class Process:
             draws *= sds / np.sqrt(np.maximum(z.latent + z.noise, np.finfo(float).tiny))
             mapped = scales.inverse((draws + centres).reshape(-1, k))
         return np.asarray(state.shaped(mapped.reshape(draws.shape)))
+
+    def _correlated(self, coded: Array, normals: Array) -> Array:
+        """Latent draws as ratios, from standard normal ones (count, points, outputs)."""
+        count, points, k = normals.shape
+        if points > _FEW_POINTS:
+            exact = min(points, _EXACT_DRAWS)
+            needed = exact * (exact + 2 * self._roots) + 4.0 * normals.size
+            require_memory(needed, f"Drawing at {points:,} points", "Use fewer points or draws.")
+            columns = normals.transpose(1, 0, 2).reshape(points, count * k)
+            draws = self.state.core.draws(coded, columns, self.state.pool(points * points))
+            return draws.reshape(points, count, k).transpose(1, 0, 2)
+        # The symmetric root costs more than Cholesky's. It needs no jitter, and it ties each
+        # point's draw most closely to that point's own normal one, which other outputs share.
+        values, vectors = np.linalg.eigh(self._covariance(coded, None))
+        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        return np.asarray((normals.transpose(0, 2, 1) @ root).transpose(0, 2, 1))
 
     def leave_one_out(self, in_full: bool = True) -> LeaveOneOut:
         """Unless `in_full`, means are medians and variances are on the modelled scales."""
@@ -180,6 +194,11 @@ class Process:
         excess = np.outer(ratios, state.variance_units) / state.latent_ceilings
         return np.asarray(np.maximum(excess, 1.0) ** -0.5)
 
+    @property
+    def _roots(self) -> int:
+        """The numbers that the core holds for each point of a covariance."""
+        return _SPARSE_ROOTS if self.state.facts["solver"] == "sparse" else len(self.state.order)
+
     def _require_room(self, points: int, arrays: int) -> None:
         what = f"Predicting {self._outputs:,} output(s) at {points:,} points"
         require_memory(arrays * points * self._outputs, what, "Ask for them in parts.")
@@ -187,7 +206,7 @@ class Process:
     def _covariance(self, A: Array, B: Array | None) -> Array:
         B = None if B is not None and np.array_equal(A, B) else B
         rows, columns = len(A), len(A if B is None else B)
-        needed = (4.0 + self._outputs) * rows * columns + len(self.state.order) * (rows + columns)
+        needed = (4.0 + self._outputs) * rows * columns + self._roots * (rows + columns)
         require_memory(needed, f"A covariance of {rows:,} by {columns:,}", "Use fewer points.")
         return self.state.core.covariance(A, B, self.state.pool(rows + columns + rows * columns))
 

@@ -106,6 +106,12 @@ class Properties:
         return registry.name_of("kernel", self.kernel)
 
     @property
+    def solver_name(self) -> str:
+        """It is "sparse" if any output's predictions are approximated, and otherwise "dense"."""
+        names = {str(state.facts["solver"]) for state in self._groups.states}
+        return "sparse" if "sparse" in names else "dense"
+
+    @property
     def noise_name(self) -> str:
         """The noise model in use; among groups, that of the largest one that has noise."""
         ranked = sorted(self._groups.each, key=lambda group: -len(group.columns))
@@ -141,15 +147,16 @@ class Properties:
     def lengthscales(self) -> Array:
         """In each input's units, or its logarithm's; infinite for an input that does not vary.
 
-        Among groups of outputs it is the shortest, so that no input looks inert that is not.
+        Among groups of outputs it is the shortest, so that no input looks inert that is not. So it
+        is among the parts of a sum or a product.
         """
         each = [parameters.lengthscales(state) for state in self._groups.states]
         return np.asarray(np.min(each, axis=0))
 
     @property
-    def kernel_parameters(self) -> dict[str, float]:
-        """The estimates of the kernel's further parameters."""
-        return dict(zip(self.kernel.parameters, self._state.facts["shape"], strict=True))
+    def kernel_parameters(self) -> dict[str, Any]:
+        """The kernel's further parameters; in a sum or a product, each part's own and its share."""
+        return parameters.of_kernel(self._state)
 
     @property
     def warp(self) -> Array:

@@ -20,6 +20,7 @@ from emulant.model.resources import require_memory
 from emulant.model.state import State
 
 _LISTED_SITES = 2000  # a smaller grid is searched whole
+_SPARSE_SEARCH = 600.0  # numbers for each site, beyond those that the model holds
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,10 @@ class Region:
         n, d = len(state.order) + len(self.pending) + len(self.failed), len(coding.inputs)
         n += batch if self.listed is None else min(batch, len(self.listed))
         remedy = "Fit fewer sites, or ask for a smaller batch."
-        require_memory(9.0 * n * n, f"A search over {n:,} sites", remedy)
+        is_sparse = state.facts["solver"] == "sparse"
+        require_memory(
+            n * (_SPARSE_SEARCH if is_sparse else 9.0 * n), f"A search over {n:,} sites", remedy
+        )
         units = {
             "offset": coding.offsets[coding.outputs[0]],
             "scale": coding.units[0],
@@ -144,7 +148,7 @@ class Region:
                 "offset": coding.offsets[j],
                 "unit": unit,
                 "variance": state.variance_units[j],
-                "scale": vars(state.scales[j]) | {"low": None, "high": None},
+                "scale": state.scales[j].for_core() | {"low": None, "high": None},
             }
             for j, unit in zip(coding.outputs, coding.units, strict=True)
             if state.scales.has_transform

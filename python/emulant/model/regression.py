@@ -28,9 +28,10 @@ def fit(
     process: str = "gaussian",
     degrees_of_freedom: Setting = None,
     likelihood: str = "restricted",
-    transform: str | Mapping[str, str] | None = UNASKED,
+    transform: Any = UNASKED,
     output_bounds: Any = None,
     outputs: str | None = UNASKED,
+    solver: str | Mapping[str, Any] = "auto",
     space: Any = None,
     seed: int = 0,
     input_names: Sequence[str] | None = None,
@@ -46,14 +47,18 @@ def fit(
     with the stage and its count of likelihood evaluations.
 
     `transform` is the scale on which an output is modelled: "none", "log", "sqrt", "logit",
-    "shifted_log", "shifted_logit", or "auto" to choose by evidence. If it is left out, a call that
-    names a kernel or a trend, or fixes a variance, gets "none". `output_bounds`, such as (0, None),
-    are limits that predictions respect. Either may be a dict by output. Whatever the transform,
-    predictions are in the output's own units.
+    "shifted_log", "shifted_logit", a plugin, or "auto" to choose by evidence. If it is left out, a
+    call that names a kernel or a trend, or fixes a variance, gets "none". `output_bounds`, such as
+    (0, None), are limits that predictions respect. Either may be a dict by output. Whatever the
+    transform, predictions are in the output's own units.
 
     `outputs` says which outputs share a kernel and a pattern of noise: all are "shared", each is
     "separate", or "auto" groups them by evidence. If it is left out, a call that names a kernel or
     fixes a variance gets "shared".
+
+    `solver` is "dense", which is exact, or "sparse", whose time and memory grow only as the sites
+    do; "auto" takes the sparse one above 2,000 sites. A mapping such as {"name": "sparse",
+    "inducing": 64, "neighbours": 100, "sample": 2000} trades accuracy for time.
     """
     options = Options(
         kernel=kernel,
@@ -69,6 +74,7 @@ def fit(
         transform=transform,
         output_bounds=output_bounds,
         outputs=outputs,
+        solver=solver,
     )
     thread_count(threads)
     if progress is not None and not callable(progress):
@@ -77,7 +83,9 @@ def fit(
     runs = with_variances(runs, options.noise.run_variances(len(runs.counts)))
     options, conflicts = options.reconciled(labels.outputs, runs.means)
     if conflicts:
-        raise InputError(f"{conflicts[0]} Correct the run, or change output_bounds.")
+        raise InputError(
+            f"{conflicts[0]} Correct the run, or change output_bounds or the transform."
+        )
     if runs.counts.max() > 1 and (options.outputs.named_transforms or options.noise.discounts):
         raise InputError(
             "A transform, or robust noise, needs each run's own output, and a Summary holds only "

@@ -14,7 +14,8 @@ from emulant.data.runs import Runs
 from emulant.data.scales import OutputScales
 from emulant.data.space import Space
 from emulant.model.adapters import NoiseAdapter
-from emulant.model.hyperparameters import Choice, core_kernel
+from emulant.model.hyperparameters import Choice
+from emulant.model.kernel_layout import KernelLayout
 from emulant.model.observations import Labels
 from emulant.model.options import Options
 from emulant.model.resources import placement
@@ -72,6 +73,11 @@ class State:
         return facts | dict(facts["record"])
 
     @cached_property
+    def layout(self) -> KernelLayout:
+        """Where the kernel's parameters lie among the core's."""
+        return KernelLayout(self.choice.kernel, self.coding)
+
+    @cached_property
     def space(self) -> Space:
         """The user's space, or else the box around the sites."""
         return self.labels.box(self.runs.sites)
@@ -93,11 +99,14 @@ class State:
 
         Under a logarithm, variance multiplies the mean by exp(variance / 2), which would be absurd
         where the process extrapolates. The doubt is held to the runs' own spread, or a factor of e.
+        A plugin's transform may be as steep, on a scale that has no natural unit.
         """
         if not self.options.is_open or not self.scales.has_transform:
             return None
-        is_log = [self.scales[j].transform == "log" for j in range(len(self.labels.outputs))]
-        return np.where(is_log, np.maximum(self.modelled.means.var(axis=0), 1.0), np.inf)
+        kinds = np.array([self.scales[j].transform for j in range(len(self.labels.outputs))])
+        spreads = self.modelled.means.var(axis=0)
+        of_others = np.where(kinds == "supplied", 4 * spreads, np.inf)
+        return np.where(kinds == "log", np.maximum(spreads, 1.0), of_others)
 
     @cached_property
     def calls_python(self) -> bool:
@@ -125,7 +134,7 @@ def restored(*, core: str, **fields: Any) -> State:
     """A state from its fields, with the core factored anew from its saved form."""
     coding, choice = fields["coding"], fields["choice"]
     runs = (fields["rescaled"] or fields["runs"]).take(fields["order"])
-    kernel, trend = core_kernel(choice.kernel, coding), fields["trend"].native()
+    kernel, trend = KernelLayout(choice.kernel, coding).for_core(), fields["trend"].native()
     is_native = choice.noise.native(coding, runs, "fit") is not None
     noise = None if is_native else NoiseAdapter(choice.noise, coding)
     n, calls_python = len(runs.counts), not isinstance(kernel, str) or not isinstance(trend, str)

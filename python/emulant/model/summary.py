@@ -44,6 +44,32 @@ def _of_outputs(state: State) -> list[tuple[str, str]]:
     ]
 
 
+def _of_kernel(state: State) -> list[tuple[str, str]]:
+    """The kernel with its own parameters, or for a sum or a product a line for each part."""
+    layout, name = state.layout, registry.name_of("kernel", state.choice.kernel)
+    values = {
+        key: " ".join(f"{x:.3g}" for x in np.atleast_1d(value)[:_LISTED])
+        for key, value in parameters.of_kernel(state).items()
+    }
+    if not layout.is_composite:
+        return [("kernel", ", ".join([name, *(f"{key} {text}" for key, text in values.items())]))]
+    by_part: dict[str, list[str]] = {}
+    for key, text in values.items():
+        part, _, parameter = key.rpartition(".")
+        by_part.setdefault(part, []).append(f"{parameter} {text}")
+    formula = " + ".join(layout.name_of(term) for term in layout.terms[:_LISTED])
+    formula += " + ..." * (len(layout.terms) > _LISTED)
+    lines = [("  part", f"{part}: {', '.join(texts)}") for part, texts in by_part.items()]
+    return [("kernel", formula), *lines[: 2 * _LISTED]]
+
+
+def _of_solver(state: State) -> list[tuple[str, str]]:
+    """The approximation, if there is one."""
+    if (counts := state.core.sparsity(0)) is None:
+        return []
+    return [("solver", "sparse, with {:,} inducing points and {:,} neighbours".format(*counts))]
+
+
 def span(values: np.ndarray) -> str:
     """From the least to the greatest."""
     low, high = (f"{value:.3g}" for value in (np.min(values), np.max(values)))
@@ -70,15 +96,13 @@ def _rows(state: State) -> list[tuple[str, str]]:
         noise += (
             f"; discounts rows {listed([str(row) for row in state.discounted])}, counting from 0"
         )
-    shape = zip(state.choice.kernel.parameters, facts["shape"], strict=True)
-    kernel = [registry.name_of("kernel", state.choice.kernel), *(f"{k} {v:.3g}" for k, v in shape)]
     process = options.process
     if facts["process_dof"] is not None:
         process += f", {facts['process_dof']:.3g} degrees of freedom"
     trend = "a function" if callable(options.trend) else options.trend
     found = [
         *_of_outputs(state),
-        ("kernel", ", ".join(kernel)),
+        *_of_kernel(state),
         ("lengthscales", _by_input(state, parameters.lengthscales(state))),
         *(("levels", each) for each in levels_in_words(state.coding, state.choice.levels)),
         ("warp", _by_input(state, parameters.warp(state)) if facts["warp"] else "none"),
@@ -91,6 +115,7 @@ def _rows(state: State) -> list[tuple[str, str]]:
         ("trend", trend if isinstance(trend, str) else listed(["constant", *trend])),
         ("process", process),
         ("prior", registry.name_of("prior", options.prior)),
+        *_of_solver(state),
         ("log likelihood", f"{parameters.log_likelihood(state, False):.6g}"),
         ("search ended", facts["stop"].replace("_", " ")),
     ]

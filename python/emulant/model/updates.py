@@ -11,7 +11,8 @@ from emulant.model.estimation import fit_cold
 from emulant.model.observations import kept_rows, with_variances
 from emulant.model.problem import Problem, edge_gaps_of
 from emulant.model.refit_policy import is_stale
-from emulant.model.selection import calibrated, finished
+from emulant.model.selection import calibrated, finished, on_every_site
+from emulant.model.selection.trial import Trial
 from emulant.model.state import State
 from emulant.noise import differing_sites
 
@@ -89,8 +90,12 @@ def _grown(state: State, more: Runs, modelled: Runs, refit: bool) -> State | Non
     problem.require_memory()
     choice = state.choice
     if refit:
-        trial = finished(problem, choice, state.core, "refit", slack=1e3)
+        trial = finished(problem.sample, choice, state.core, "refit", slack=1e3)
+        trial = on_every_site(trial, problem)
         choice, core = trial.choice, calibrated(trial.core, trial)
+    elif state.facts["solver"] == "dense" and state.options.solver.outgrows_dense(problem.size):
+        held = Trial(choice, problem.at_sites(np.arange(old)), state.core)
+        core = on_every_site(held, problem, np.arange(old)).core
     else:
         twin = choice.noise.native(state.coding, problem.runs, "refit") or {}
         threads = state.pool(min(len(more.counts), old))

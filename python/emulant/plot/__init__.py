@@ -3,6 +3,7 @@
 Each function returns a new figure, which pyplot does not know of, or draws into the `figure` given.
 """
 
+from emulant.plot.additive import terms
 from emulant.plot.categories import levels
 from emulant.plot.checks import leave_one_out
 from emulant.plot.placement import runs
@@ -23,4 +24,5 @@ __all__ = [
     "runs",
     "slices",
     "sobol",
+    "terms",
 ]

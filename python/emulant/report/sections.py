@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emulant import plot, registry
+from emulant.interfaces.kernel import Combination
 from emulant.plot.sensitivity import draw_sobol
 from emulant.plot.series import is_series
 from emulant.report import findings
@@ -116,6 +117,8 @@ def _mean_and_noise(assessment: Assessment, output: int) -> Iterator[Html]:
     if output == 0 or inputs != 2:
         where = "with the runs" if inputs == 1 else "along one input at a time"
         yield picture(plot.slices(model, output=output), f"The mean and its bands, {where}.")
+    if output == 0 and isinstance(model.kernel, Combination) and len(model.output_groups) == 1:
+        yield picture(plot.terms(model), "The part of the mean that each term of the kernel makes.")
     if output == 0 and inputs != 2 and not (model.is_deterministic or assessment.has_even_noise):
         yield picture(
             plot.noise(model),

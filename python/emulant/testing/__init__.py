@@ -11,6 +11,7 @@ from emulant.testing.noise import check_noise_model
 from emulant.testing.optimizer import check_optimizer
 from emulant.testing.prior import check_prior
 from emulant.testing.simulator import check_simulator
+from emulant.testing.transform import check_transform
 
 __all__ = [
     "check_criterion",
@@ -19,4 +20,5 @@ __all__ = [
     "check_optimizer",
     "check_prior",
     "check_simulator",
+    "check_transform",
 ]

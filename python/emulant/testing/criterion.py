@@ -28,7 +28,9 @@ def check_criterion(criterion: Any, space: Any = None) -> None:
 
 def _check_on(subject: Subject, model: Model) -> None:
     def scores(X: Array, part: Any = subject.part) -> Array:
-        return subject.values("score", part.score(model, X), (len(X),), may_rule_out=True)
+        function = part.prepare(model, model.space, np.random.default_rng(0))
+        subject.require(callable(function), "prepare", "it must return a function of the points.")
+        return subject.values("score", function(X), (len(X),), may_rule_out=True)
 
     X = subject.points(20)
     subject.require_reproducible(lambda part: scores(X.copy(), part))

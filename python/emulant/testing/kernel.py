@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 
 from emulant.data.arrays import Array
+from emulant.interfaces.kernel import Combination
+from emulant.kernels import Linear
+from emulant.model import parameters_of
 from emulant.testing.fitting import check_in_a_fit
 from emulant.testing.subject import Subject
 
@@ -16,7 +19,12 @@ _QUADRATURE_POINTS = 2**14
 def check_kernel(kernel: Any, space: Any = None) -> None:
     """Check values, symmetry, positive definiteness, derivatives, integrals and saved form."""
     subject = Subject("kernel", kernel, space)
-    for share in _LENGTHSCALES:
+    # These two have no formula outside a fit.
+    has_formula = type(subject.part).correlation not in (
+        Combination.correlation,
+        Linear.correlation,
+    )
+    for share in _LENGTHSCALES if has_formula else ():
         trial = _Trial(subject, share)
         trial.check_matrix()
         trial.check_derivatives()
@@ -34,33 +42,61 @@ class _Trial:
         widths = np.where(self.high > self.low, self.high - self.low, 1.0)
         self.lengthscales = share * widths * rng.uniform(0.7, 1.4, len(widths))
         self.X = space.on_scale(subject.points(60)) * ~space.is_categorical  # as in a fit
-        self.named = {}
-        for name, x in self.kernel.estimates().items():
-            drawn = (x.start or 1.0) * rng.uniform(0.5, 2.0)
-            self.named[name] = float(np.clip(drawn, x.lower or 0.0, x.upper or np.inf))
+        if (chosen := self.kernel.chosen_inputs) is not None:
+            own = [space.names.index(name) for name in chosen]
+            self.low, self.high, self.lengthscales = (
+                self.low[own],
+                self.high[own],
+                self.lengthscales[own],
+            )
+            self.X = self.X[:, own]
+        self.parameters, values = parameters_of(self.kernel, self.low, self.high), []
+        for each in self.parameters:
+            given = each.range()
+            drawn = given.get("start", 1.0) * rng.uniform(0.5, 2.0)
+            values.append(
+                each.value(float(np.clip(drawn, given.get("lower", 0), given.get("upper", np.inf))))
+            )
+        self.values = np.array(values)
+        self.named = self._named(self.values)
 
-    def between(self, A: Array, B: Array, logs: Array | None = None) -> Array:
-        """With `logs` added to the log of each lengthscale and parameter."""
+    def _named(self, values: Array) -> dict[str, Any]:
+        names = np.array([each.name for each in self.parameters])
+        return {
+            x.name: float(value) if x.entry is None else values[names == x.name]
+            for x, value in zip(self.parameters, values, strict=True)
+        }
+
+    def between(self, A: Array, B: Array, steps: Array | None = None) -> Array:
+        """With `steps` added to each signed parameter, and to the log of all else."""
         d = len(self.lengthscales)
-        values = np.append(self.lengthscales, list(self.named.values()))
-        values *= 1.0 if logs is None else np.exp(logs)
-        named = dict(zip(self.named, values[d:].tolist(), strict=True))
-        result = self.kernel.correlation(A, B.copy(), values[:d], **named)
+        steps = np.zeros(d + len(self.values)) if steps is None else steps
+        is_signed = [each.unit is not None for each in self.parameters]
+        values = np.where(is_signed, self.values + steps[d:], self.values * np.exp(steps[d:]))
+        result = self.kernel.correlation(
+            A, B.copy(), self.lengthscales * np.exp(steps[:d]), **self._named(values)
+        )
         return self.subject.values("correlation", result, (len(A), len(B)))
 
     def check_matrix(self) -> None:
         subject, X = self.subject, self.X
         subject.require_pointwise(functools.partial(self.between, B=X[:7]), X)
         matrix = self.between(X.copy(), X)
-        problem = "a point's correlation with itself is not 1"
-        subject.require_close(np.diag(matrix), np.ones(len(X)), "the diagonal", problem, 1e-6)
+        if (
+            given := self.kernel.diagonal(X.copy(), self.lengthscales.copy(), **self.named)
+        ) is not None:
+            found, problem = (
+                subject.values("diagonal", given, (len(X),)),
+                "it is not that of `correlation`",
+            )
+            subject.require_close(found, np.diag(matrix), "the diagonal", problem, 1e-6)
         subject.require_close(matrix, matrix.T, "symmetry", "k(a, b) is not k(b, a)")
         least = np.linalg.eigvalsh(matrix)[0]
         problem = f"with lengthscales {self.lengthscales}, an eigenvalue is {least:.3g}."
-        subject.require(least > -1e-9 * len(X), "positive definiteness", problem)
+        subject.require(least > -1e-9 * abs(np.trace(matrix)), "positive definiteness", problem)
 
     def check_derivatives(self) -> None:
-        X, count = self.X[:12], len(self.lengthscales) + len(self.named)
+        X, count = self.X[:12], len(self.lengthscales) + len(self.values)
         given = self.kernel.derivatives(X.copy(), self.lengthscales.copy(), **self.named)
         if given is not None:
             copies = [np.array(matrix) for matrix in given]  # it may reuse one buffer

@@ -7,7 +7,7 @@ import numpy as np
 from emulant.data.arrays import Array
 from emulant.data.coding import Coding
 from emulant.data.runs import Runs
-from emulant.interfaces import Estimate
+from emulant.interfaces import Estimate, NoiseModel, Residuals
 from emulant.testing.fitting import check_in_a_fit
 from emulant.testing.subject import Subject
 
@@ -20,7 +20,9 @@ def check_noise_model(noise: Any, space: Any = None) -> None:
     coding, X = Coding(subject.space, np.zeros(1), np.ones(1)), subject.points(12)
     runs = Runs.single(subject.space.numbered(X), np.zeros((len(X), 1)))
     is_single = len(subject.part.candidates()) == 1
-    if is_single and subject.part.native(coding, runs, "fit") is None:
+    if type(subject.part).learn is not NoiseModel.learn:
+        _check_learning(subject, X)
+    elif is_single and subject.part.native(coding, runs, "fit") is None:
         _check_formula(subject, X)
     check_in_a_fit(subject, is_noisy=not subject.part.is_exact)
 
@@ -41,6 +43,27 @@ def _check_formula(subject: Subject, X: Array) -> None:
     if (given := noise.jacobian(X.copy(), theta.copy(), space)) is not None:
         columns = subject.values("jacobian", given, (len(X), len(theta))).T
         subject.require_derivatives(columns, lambda at: logs(at, X.copy()), theta, "jacobian")
+
+
+def _check_learning(subject: Subject, X: Array) -> None:
+    noise, space = subject.part, subject.space
+    counts: Array = 1 + np.arange(len(X), dtype=float) % 4
+    variances = subject.rng.chisquare(counts) / counts
+
+    def logs(unit: float, rows: Array, rounds: int = 2) -> Array:
+        gaps, theta = np.sqrt(unit * variances / counts)[:, None], np.zeros(0)
+        for _ in range(rounds):
+            seen = Residuals(
+                X.copy(), counts.copy(), unit * variances, counts - 0.2, np.full(len(X), unit), gaps
+            )
+            result = noise.learn(seen, theta, space)
+            theta = subject.values("learn", result, (np.size(np.asarray(result, object)),))
+        return subject.values("log_variance", noise.log_variance(rows, theta, space), (len(rows),))
+
+    subject.require_pointwise(lambda rows: logs(1.0, rows), subject.points(8))
+    rise = float(np.mean(logs(100.0, X.copy()) - logs(1.0, X.copy())))
+    problem = f"residuals ten times as large raise its log variance by {rise:.3g}, and not by 4.6."
+    subject.require(abs(rise - np.log(100)) < 1, "learning", problem)
 
 
 def _reach(estimate: Estimate) -> list[float]:

@@ -90,7 +90,7 @@ class Subject:
         self.require_close(behaviour(self.part), expected, "repeatability", problem)
         try:
             options = json.loads(json.dumps(registry.plain(self.part.given(), "this part")))
-            rebuilt = behaviour(type(self.part)(**options))
+            rebuilt = behaviour(registry.create(self.kind, type(self.part), options))
         except (InputError, TypeError, AttributeError) as error:
             problem = f"it cannot be made again from its options as plain data. {error}"
             raise self.failure("its saved form", problem) from error

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use emulant_core::design::Feasible;
 use emulant_core::design::criteria::Score;
 use emulant_core::emulator::NoiseFunction;
-use emulant_core::kernel::{Kernel, Scales, Visitor, numerical_derivatives};
+use emulant_core::kernel::{Kernel, Scales, Visitor, numerical_derivatives, numerical_diagonal};
 use emulant_core::optimize::{Minimum, Optimizer, Problem, Stop};
 use emulant_core::prior::Density;
 use emulant_core::trend::Trend;
@@ -28,7 +28,35 @@ fn as_values(py: Python, value: Py<PyAny>) -> PyResult<Vec<f64>> {
     Ok(value.extract::<Vector>(py)?.as_array().to_vec())
 }
 
-impl Kernel for Adapter {
+/// A kernel written in Python.
+pub struct KernelAdapter {
+    object: Py<PyAny>,
+    has_unit_diagonal: bool,
+}
+
+impl KernelAdapter {
+    pub fn new(py: Python, object: Py<PyAny>) -> PyResult<Self> {
+        Ok(Self {
+            has_unit_diagonal: object.getattr(py, "has_unit_diagonal")?.extract(py)?,
+            object,
+        })
+    }
+}
+
+impl Kernel for KernelAdapter {
+    fn has_unit_diagonal(&self) -> bool {
+        self.has_unit_diagonal
+    }
+
+    fn diagonal(&self, scales: &Scales, points: &Matrix) -> Result<Vec<f64>> {
+        let given = attached(|py| {
+            let arguments =
+                (table(py, points), vector(py, &scales.lengthscales), vector(py, &scales.shape));
+            self.object.call_method1(py, "diagonal", arguments)?.extract::<Option<Vec<f64>>>(py)
+        })?;
+        given.map_or_else(|| numerical_diagonal(self, scales, points), Ok)
+    }
+
     fn fill(
         &self,
         scales: &Scales,
@@ -44,7 +72,7 @@ impl Kernel for Adapter {
                 vector(py, &scales.lengthscales),
                 vector(py, &scales.shape),
             );
-            let values = self.0.call_method1(py, "correlation", arguments)?;
+            let values = self.object.call_method1(py, "correlation", arguments)?;
             let values = of_view(values.extract::<Table>(py)?.as_array().t());
             (0..points.rows())
                 .for_each(|j| out.col_mut(j)[..sites.rows()].copy_from_slice(values.col(j)));
@@ -56,7 +84,7 @@ impl Kernel for Adapter {
         let were_given = attached(|py| {
             let arguments =
                 (table(py, sites), vector(py, &scales.lengthscales), vector(py, &scales.shape));
-            let given = self.0.call_method1(py, "derivatives", arguments)?.into_bound(py);
+            let given = self.object.call_method1(py, "derivatives", arguments)?.into_bound(py);
             if !given.is_none() {
                 for (position, derivative) in given.try_iter()?.enumerate() {
                     visit(position, &of_view(derivative?.extract::<Table>()?.as_array().t()));
@@ -79,7 +107,7 @@ impl Kernel for Adapter {
                 (vector(py, &scales.lengthscales), vector(py, &scales.shape));
             as_matrix(
                 py,
-                self.0.call_method1(
+                self.object.call_method1(
                     py,
                     "integrals",
                     (table(py, sites), table(py, points), lengthscales, shape, bounds),
@@ -128,6 +156,13 @@ impl NoiseFunction for Adapter {
                     (table(py, points), vector(py, parameters)),
                 )?,
             )
+        })
+    }
+
+    fn learn(&self, sites: &Matrix, residuals: &Matrix, parameters: &[f64]) -> Result<Vec<f64>> {
+        attached(|py| {
+            let arguments = (table(py, sites), table(py, residuals), vector(py, parameters));
+            as_values(py, self.0.call_method1(py, "learn", arguments)?)
         })
     }
 

@@ -134,7 +134,7 @@ impl Plan {
         let (values, scores) = self.run(py, move |planner| {
             let (scorer, belief) = (planner.scorer(), planner.belief());
             let scores = points.map_or_else(
-                || scorer.replicates(belief),
+                || scorer.every_replicate(belief),
                 |points| scorer.values(belief, &points),
             )?;
             Ok((scores.iter().map(|&score| scorer.report(score)).collect::<Vec<_>>(), scores))

@@ -11,6 +11,7 @@ use serde_json::json;
 
 use crate::arrays::{self, DataIn, Table, TableOut, Vector, VectorOut, table, vector};
 use crate::jobs::{self, Threads};
+use crate::parts;
 
 /// Means, latent ratios and noise ratios.
 type Moments<'py> = (TableOut<'py>, VectorOut<'py>, VectorOut<'py>);
@@ -51,15 +52,27 @@ impl Emulator {
 #[pymethods]
 impl Emulator {
     /// What `restore` needs, as JSON.
-    fn state(&self) -> String {
-        json!(Saved::of(&self.0)).to_string()
+    fn state(&self, py: Python) -> PyResult<String> {
+        let saved = self.run(py, 0, |emulator, _| Saved::of(emulator))?;
+        serde_json::to_string(&saved).map_err(|error| PyValueError::new_err(error.to_string()))
+    }
+
+    /// The inducing points and the neighbours of a prediction; None under the dense solver.
+    fn sparsity(&self, py: Python, threads: Threads) -> PyResult<Option<(usize, usize)>> {
+        self.run(py, threads, |emulator, _| {
+            let system = &emulator.process.system;
+            Ok(system
+                .factor
+                .plan(&system.parts)?
+                .map(|plan| (plan.inducing.len(), plan.neighbours)))
+        })
     }
 
     /// The fitted parameters and the record of the fit, as JSON.
     fn facts(&self) -> String {
         let (emulator, covariance) = (&self.0, self.0.process.covariance());
         let record = emulator::Record { signals: vec![], ..emulator.record.clone() };
-        let mut typical = covariance.scales.lengthscales.clone();
+        let mut typical = covariance.shortest();
         for each in &covariance.categories {
             typical[each.input] = each.typical_lengthscale(typical[each.input]);
         }
@@ -71,6 +84,7 @@ impl Emulator {
             "shape": covariance.scales.shape,
             "warp": covariance.warp,
             "nugget": emulator.process.system.nugget.value,
+            "solver": emulator.process.system.solver.name(),
             "dof": emulator.predictive_dof(),
             "is_deterministic": emulator.is_deterministic(),
             "is_constant": matches!(emulator.noise, emulator::Surface::Constant(_)),
@@ -173,6 +187,52 @@ impl Emulator {
         Ok((table(py, &found.means), vector(py, &found.latent), vector(py, &found.noise)))
     }
 
+    fn held_out<'py>(
+        &self,
+        py: Python<'py>,
+        sites: Vec<usize>,
+        threads: Threads,
+    ) -> PyResult<Moments<'py>> {
+        if sites.iter().any(|&site| site >= self.0.process.data.size()) {
+            return Err(PyValueError::new_err("There is no such site."));
+        }
+        let found =
+            self.run(py, threads, move |emulator, context| emulator.held_out(&sites, context))?;
+        Ok((table(py, &found.means), vector(py, &found.latent), vector(py, &found.noise)))
+    }
+
+    /// The means and latent ratios of one term of a sum of kernels.
+    fn term<'py>(
+        &self,
+        py: Python<'py>,
+        position: usize,
+        points: Table,
+        threads: Threads,
+    ) -> PyResult<(TableOut<'py>, VectorOut<'py>)> {
+        let points = self.points(&points)?;
+        let found = self
+            .run(py, threads, move |emulator, context| emulator.term(position, &points, context))?;
+        Ok((table(py, &found.means), vector(py, &found.variances)))
+    }
+
+    /// Latent draws as ratios, from standard normal ones with a row for each point.
+    fn draws<'py>(
+        &self,
+        py: Python<'py>,
+        points: Table,
+        normals: Table,
+        threads: Threads,
+    ) -> PyResult<TableOut<'py>> {
+        let (points, normals) = (self.points(&points)?, arrays::matrix(&normals));
+        if normals.rows() != points.rows() {
+            return Err(PyValueError::new_err("One row of normal draws is needed for each point."));
+        }
+        let draws = self.run(py, threads, move |emulator, context| {
+            emulator.draws(&points, &normals, context)
+        })?;
+        Ok(table(py, &draws))
+    }
+
     /// yᵀPy for each column y, which has a value for each site.
     fn sums_of_squares<'py>(&self, py: Python<'py>, values: Table) -> PyResult<VectorOut<'py>> {
         let values = arrays::matrix(&values);
@@ -197,16 +257,26 @@ impl Emulator {
         self.0.widened_beyond(edges).into()
     }
 
+    fn levelled(&self, level: f64) -> Self {
+        self.0.levelled(level).into()
+    }
+
+    fn reprofiled(&self) -> Self {
+        self.0.reprofiled().into()
+    }
+
     fn conditioned(
         &self,
         py: Python,
         data: DataIn,
-        extra_ratios: Vec<f64>,
+        ratios: Option<Vector>,
+        solver: &str,
         threads: Threads,
     ) -> PyResult<Self> {
-        let data = Arc::new(arrays::data(&data)?);
+        let (data, solver) = (Arc::new(arrays::data(&data)?), parts::solver(solver)?);
+        let ratios = ratios.map(|all| all.as_array().to_vec()).unwrap_or_default();
         self.run(py, threads, move |emulator, context| {
-            emulator.conditioned(data, &extra_ratios, context).map(Self::from)
+            emulator.conditioned(data, &ratios, &solver, context).map(Self::from)
         })
     }
 

@@ -16,9 +16,9 @@ use crate::emulator::Emulator;
 use crate::errors::parse;
 use crate::jobs::{self, Threads};
 use crate::objective::Objective;
-use crate::parts::Part;
+use crate::parts::{self, Part};
 
-/// `emulant.model.request.Request`.
+/// `emulant.model.hyperparameters.Request`.
 #[derive(FromPyObject)]
 pub struct Request<'py> {
     data: DataIn<'py>,
@@ -27,6 +27,7 @@ pub struct Request<'py> {
     prior: Part,
     noise: Part,
     optimizer: Part,
+    solver: String,
     options: String,
 }
 
@@ -34,11 +35,11 @@ impl Request<'_> {
     fn assemble(self, py: Python) -> PyResult<(Fitter, Arc<dyn NoiseModel>)> {
         let fitter = Fitter {
             data: Arc::new(arrays::data(&self.data)?),
-            kernel: self.kernel.kernel()?,
+            kernel: self.kernel.kernel(py)?,
             trend: self.trend.trend()?,
             prior: self.prior.prior()?,
             optimizer: self.optimizer.optimizer()?,
-            solver: Arc::new(Dense),
+            solver: parts::solver(&self.solver)?,
             options: parse(&self.options)?,
             context: Arc::new(Context::default()),
         };
@@ -81,7 +82,7 @@ pub fn restore(
     threads: Threads,
 ) -> PyResult<Emulator> {
     let (saved, data): (Saved, _) = (parse(state)?, Arc::new(arrays::data(&data)?));
-    let (kernel, trend) = (kernel.kernel()?, trend.trend()?);
+    let (kernel, trend) = (kernel.kernel(py)?, trend.trend()?);
     let noise = noise.map(|noise| Arc::new(Adapter(noise)) as Arc<dyn NoiseFunction>);
     let solver: Arc<dyn Solver> = Arc::new(Dense);
     jobs::run(py, threads, move |context| {
@@ -100,6 +101,6 @@ pub fn correlation<'py>(
 ) -> PyResult<TableOut<'py>> {
     let (a, b) = (arrays::points(&a, lengthscales.len())?, arrays::points(&b, lengthscales.len())?);
     let covariance =
-        Covariance::new(kernel.kernel()?, Scales { lengthscales, shape: vec![] }, vec![]);
+        Covariance::new(kernel.kernel(py)?, Scales { lengthscales, shape: vec![] }, vec![]);
     Ok(arrays::table(py, &jobs::run(py, 0, move |_| covariance.place(&a).with_points(&b, 0))?))
 }

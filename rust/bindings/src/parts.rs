@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use emulant_core::design::criteria::{self, Builtin, Criterion};
 use emulant_core::fit::Range;
-use emulant_core::kernel::{Kernel, Native};
+use emulant_core::kernel::{Composite, Family, Kernel, Linear, Native, Structure};
 use emulant_core::noise::{self, NoiseModel};
 use emulant_core::optimize::{Clustering, Multistart, Optimizer};
 use emulant_core::prior::{self, Prior};
+use emulant_core::solver::{Dense, Fidelity, Solver, Sparse};
 use emulant_core::trend::{Monomials, Trend};
 use pyo3::prelude::*;
 use serde::Deserialize;
 
-use crate::adapters::Adapter;
+use crate::adapters::{Adapter, KernelAdapter};
 use crate::errors::parse;
 
 #[derive(FromPyObject)]
@@ -47,12 +48,54 @@ enum NativeOptimizer {
     Clustering(Clustering),
 }
 
+/// From the JSON of a sparse solver's fidelity, or `null` for the dense solver.
+pub fn solver(json: &str) -> PyResult<Arc<dyn Solver>> {
+    Ok(match parse::<Option<Fidelity>>(json)? {
+        Some(fidelity) => Arc::new(Sparse::new(fidelity)),
+        None => Arc::new(Dense),
+    })
+}
+
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum KernelForm {
+    Stationary(Family),
+    Composite { structure: Structure, kernels: Vec<Option<KernelForm>> },
+    Other { family: OtherFamily },
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum OtherFamily {
+    Linear,
+}
+
+/// Where there is no form, the next of the adapters stands.
+fn kernel(
+    py: Python,
+    form: Option<KernelForm>,
+    adapters: &mut std::vec::IntoIter<Py<PyAny>>,
+) -> PyResult<Arc<dyn Kernel>> {
+    Ok(match form {
+        Some(KernelForm::Stationary(family)) => Arc::new(Native::new(family)),
+        Some(KernelForm::Other { family: OtherFamily::Linear }) => Arc::new(Linear),
+        Some(KernelForm::Composite { structure, kernels }) => {
+            let kernels = kernels.into_iter().map(|form| kernel(py, form, adapters));
+            Arc::new(Composite::new(structure, kernels.collect::<PyResult<_>>()?))
+        }
+        None => Arc::new(KernelAdapter::new(py, adapters.next().unwrap_or_else(|| py.None()))?),
+    })
+}
+
 impl Part {
-    pub fn kernel(self) -> PyResult<Arc<dyn Kernel>> {
-        Ok(match self {
-            Self::Native(json) => Arc::new(Native::new(parse(&json)?)),
-            Self::Python(object) => Arc::new(Adapter(object)),
-        })
+    /// The object for a kernel is its description's JSON with the adapters that it leaves open.
+    pub fn kernel(self, py: Python) -> PyResult<Arc<dyn Kernel>> {
+        let (json, adapters): (String, Vec<Py<PyAny>>) = match self {
+            Self::Native(json) => (json, Vec::new()),
+            Self::Python(object) => object.extract(py)?,
+        };
+        parse::<Option<KernelForm>>(&json)
+            .and_then(|form| kernel(py, form, &mut adapters.into_iter()))
     }
 
     pub fn trend(self) -> PyResult<Arc<dyn Trend>> {
@@ -84,6 +127,12 @@ impl Part {
                 NativeNoise::Known(noise) => Arc::new(noise),
             },
             Self::Python(object) => {
+                if let Some(rounds) = object.getattr(py, "rounds")?.extract(py)? {
+                    return Ok(Arc::new(noise::Learned {
+                        function: Arc::new(Adapter(object)),
+                        rounds,
+                    }));
+                }
                 let parameters: Vec<Range> =
                     parse(&object.getattr(py, "ranges")?.extract::<String>(py)?)?;
                 let is_absolute = object.getattr(py, "is_absolute")?.extract(py)?;

@@ -16,7 +16,7 @@
 //!
 //! Points are the rows of a [`Matrix`].
 //!
-//! The modules of a fit build on each other in this order: `kernel` and `trend`, `solver`,
+//! The modules of a fit build on each other in this order: `kernel` and `trend`, `nearby`, `solver`,
 //! `process`, `prior`, `fit`, `emulator`, and last `noise` and `design`.
 
 // Index loops mirror the formulas, where several arrays share one index.
@@ -40,6 +40,7 @@ pub mod solver;
 pub mod trend;
 
 mod differences;
+mod nearby;
 #[cfg(test)]
 mod samples;
 mod sampling;

@@ -6,18 +6,25 @@ use crate::Matrix;
 use crate::context::Context;
 use crate::data::Data;
 use crate::fit::{Fitter, Options, Range};
-use crate::kernel::{Category, Covariance, Family, Native, Scales};
+use crate::kernel::{
+    Category, Composite, Covariance, Family, Linear, Native, Scales, Slots, Structure, Term,
+};
 use crate::noise::{Joint, Link};
 use crate::optimize::Multistart;
 use crate::prior::Flat;
 use crate::sampling::{generator, latin_hypercube};
 use crate::solver::elimination::Elimination;
-use crate::solver::{Assembly, Dense, Solver, System};
+use crate::solver::{Assembly, Dense, Fidelity, Solver, Sparse, System};
 use crate::trend::Monomials;
 
 /// The dense solver, and one that shares no algebra with it.
 pub fn solvers() -> [Arc<dyn Solver>; 2] {
     [Arc::new(Dense), Arc::new(Elimination)]
+}
+
+/// The sparse solver with so many inducing points and neighbours.
+pub fn sparse(inducing: usize, neighbours: Option<usize>) -> Arc<dyn Solver> {
+    Arc::new(Sparse::new(Fidelity { inducing, inducing_if_rough: inducing, neighbours }))
 }
 
 /// Points in two inputs.
@@ -72,13 +79,50 @@ pub fn ratios(size: usize) -> Vec<f64> {
     (0..size).map(|i| 0.02 + 0.03 * (i % 4) as f64).collect()
 }
 
-/// A warped Matérn kernel and a trend of two columns, at the sites of `data`.
+/// A Matérn kernel in up to four inputs, of which two are warped.
+pub fn plain_covariance(inputs: usize) -> Covariance {
+    let lengthscales = [0.3, 0.5, 1.2, 0.9][..inputs].to_vec();
+    let (kernel, warp) = (Native::new(Family::Matern52), [0.8, -0.5, 0.0, 0.0][..inputs].to_vec());
+    Covariance::new(Arc::new(kernel), Scales { lengthscales, shape: vec![] }, warp)
+}
+
+/// (Matérn in the first input + a line in both) × Gaussian in the second + a rougher Matérn in both.
+pub fn composite() -> Covariance {
+    let structure = Structure {
+        leaves: [
+            (vec![0], vec![0]),
+            (vec![0, 1], vec![2, 3]),
+            (vec![1], vec![1]),
+            (vec![0, 1], vec![4, 4]),
+        ]
+        .map(|(inputs, lengthscales)| Slots { inputs, lengthscales, shape: vec![] })
+        .into(),
+        sums: vec![vec![None, Some(5)], vec![None, Some(6)]],
+        terms: [
+            (vec![0, 2], vec![(0, 0), (1, 0)]),
+            (vec![1, 2], vec![(0, 1), (1, 0)]),
+            (vec![3], vec![(1, 1)]),
+        ]
+        .map(|(leaves, parts)| Term { leaves, parts })
+        .into(),
+    };
+    let native = |family| Arc::new(Native::new(family)) as _;
+    let kernels = vec![
+        native(Family::Matern52),
+        Arc::new(Linear) as _,
+        native(Family::Gaussian),
+        native(Family::Matern32),
+    ];
+    let scales = Scales { lengthscales: vec![0.3, 0.5], shape: vec![0.8, 1.3, 0.2, 0.6, 0.1] };
+    Covariance::new(Arc::new(Composite::new(structure, kernels)), scales, vec![0.8, -0.5])
+}
+
+/// The plain kernel and a trend of two columns, at the sites of `data` or of `mixed_data`.
 pub fn assembly(data: &Data) -> Assembly {
-    let covariance = Covariance::new(
-        Arc::new(Native::new(Family::Matern52)),
-        Scales { lengthscales: vec![0.3, 0.5], shape: vec![] },
-        vec![0.8, -0.5],
-    );
+    let mut covariance = plain_covariance(data.inputs());
+    if data.inputs() > 2 {
+        covariance.categories = categories();
+    }
     let trend = Arc::new(Monomials(vec![vec![], vec![0]]));
     Assembly::of(data, &covariance, trend, Some(&ratios(data.size()))).unwrap()
 }

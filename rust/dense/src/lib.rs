@@ -12,6 +12,6 @@ mod matrix;
 mod panel;
 mod triangle;
 
-pub use algebra::{add_product, add_scaled, dot, eigen, product};
-pub use matrix::{Matrix, View, ViewMut};
+pub use algebra::{add_lower_product, add_product, below_diagonal_product, dot, eigen, product};
+pub use matrix::{Matrix, View, ViewMut, add_scaled};
 pub use triangle::Triangle;

@@ -7,6 +7,12 @@ use crate::threads;
 pub type View<'a> = faer::MatRef<'a, f64>;
 pub type ViewMut<'a> = faer::MatMut<'a, f64>;
 
+/// `out += scale · x`.
+#[inline]
+pub fn add_scaled(out: &mut [f64], scale: f64, x: &[f64]) {
+    out.iter_mut().zip(x).for_each(|(sum, x)| *sum += scale * x);
+}
+
 /// The values in a cache line.
 pub(crate) const LINE: usize = 8;
 
@@ -110,7 +116,34 @@ impl Matrix {
 
     pub fn pick_rows(&self, rows: impl IntoIterator<Item = usize>) -> Self {
         let rows: Vec<usize> = rows.into_iter().collect();
-        Self::from_fn(rows.len(), self.cols, |i, j| self[(rows[i], j)])
+        let mut picked = Self::zeros(rows.len(), self.cols);
+        for j in 0..self.cols {
+            let column = self.col(j);
+            picked.col_mut(j).iter_mut().zip(&rows).for_each(|(x, &i)| *x = column[i]);
+        }
+        picked
+    }
+
+    pub fn pick_columns(&self, columns: &[usize]) -> Self {
+        let mut picked = Self::zeros(self.rows, columns.len());
+        columns
+            .iter()
+            .enumerate()
+            .for_each(|(at, &j)| picked.col_mut(at).copy_from_slice(self.col(j)));
+        picked
+    }
+
+    /// Adds each column of `values` to the one that `columns` names for it.
+    pub fn add_to_columns(&mut self, columns: &[usize], values: &Self) {
+        columns
+            .iter()
+            .enumerate()
+            .for_each(|(at, &j)| add_scaled(self.col_mut(j), 1.0, values.col(at)));
+    }
+
+    /// Adds a multiple of `other`, which may have fewer rows.
+    pub fn add_scaled(&mut self, scale: f64, other: &Self) {
+        (0..self.cols).for_each(|j| add_scaled(self.col_mut(j), scale, other.col(j)));
     }
 
     /// This matrix with the rows of `below` added.

@@ -23,15 +23,16 @@ const STRIP: usize = 64;
 
 /// How many of `count` right-hand sides one panel holds.
 pub fn width(arch: Arch, rows: usize, count: usize) -> usize {
-    struct Width(bool);
+    struct Width(usize, usize);
     impl WithSimd for Width {
         type Output = usize;
 
         fn with_simd<S: Simd>(self, _: S) -> usize {
-            S::F64_LANES * if self.0 && S::REGISTER_COUNT >= 32 { 3 } else { 2 }
+            let is_large = self.0 >= LARGE.0 && self.1 >= LARGE.1 && S::REGISTER_COUNT >= 32;
+            S::F64_LANES * if self.1 <= S::F64_LANES { 1 } else { 2 + usize::from(is_large) }
         }
     }
-    arch.dispatch(Width(rows >= LARGE.0 && count >= LARGE.1))
+    arch.dispatch(Width(rows, count))
 }
 
 pub struct Panel {
@@ -124,12 +125,15 @@ impl WithSimd for Sweep<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
+        let vectors = self.panels[0].width / S::F64_LANES;
         if S::REGISTER_COUNT < 32 {
-            self.run::<S, 2, 6>(simd)
-        } else if self.panels[0].width == 2 * S::F64_LANES {
-            self.run::<S, 2, 8>(simd)
+            if vectors == 1 { self.run::<S, 1, 6>(simd) } else { self.run::<S, 2, 6>(simd) }
         } else {
-            self.run::<S, 3, 8>(simd)
+            match vectors {
+                1 => self.run::<S, 1, 8>(simd),
+                2 => self.run::<S, 2, 8>(simd),
+                _ => self.run::<S, 3, 8>(simd),
+            }
         }
     }
 }

@@ -61,6 +61,31 @@ pub fn map<T: Send, U: Send>(
     }
 }
 
+/// Both jobs; side by side if `worthwhile` and the caller is in a pool.
+pub fn join<A: Send, B: Send>(
+    worthwhile: bool,
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if worthwhile && count() > 1 { rayon::join(first, second) } else { (first(), second()) }
+}
+
+/// As `map`, for results that are too large to hold all at once: `take` receives them in order.
+pub fn fold<T: Send, U: Send, E: Send>(
+    items: Vec<T>,
+    worthwhile: bool,
+    job: impl Fn(T) -> Result<U, E> + Sync,
+    mut take: impl FnMut(U),
+) -> Result<(), E> {
+    let mut items = items.into_iter().peekable();
+    while items.peek().is_some() {
+        for result in map(items.by_ref().take(6 * count()).collect(), worthwhile, &job) {
+            take(result?);
+        }
+    }
+    Ok(())
+}
+
 /// `0..count` cut into pieces of at most `size`.
 pub fn blocks(count: usize, size: usize) -> Vec<Range<usize>> {
     (0..count).step_by(size).map(|start| start..count.min(start + size)).collect()

@@ -9,7 +9,7 @@ use pulp::Arch;
 
 use crate::matrix::Columns;
 use crate::panel::{self, Panel, Work, sweep};
-use crate::{Matrix, add_product, simd, threads};
+use crate::{Matrix, add_product, dot, simd, threads};
 
 /// Right-hand sides that share a pass over the factor. Every width of panel divides it.
 const GROUP: usize = 48;
@@ -45,6 +45,11 @@ impl Triangle {
         2.0 * (0..self.size()).map(|i| self.both[(i, i)].ln()).sum::<f64>()
     }
 
+    /// The diagonal of L Lᵀ.
+    pub fn variances(&self) -> Vec<f64> {
+        (0..self.size()).map(|i| dot(&self.both.col(i)[..=i], self.both.col(i))).collect()
+    }
+
     pub fn into_storage(self) -> Matrix {
         self.both
     }
@@ -57,6 +62,39 @@ impl Triangle {
     /// `rhs ← L⁻ᵀ rhs`, in the rows from `first` on.
     pub fn solve_transposed(&self, rhs: &mut Matrix, first: usize) {
         self.solve_by(Work::Backward, rhs, first);
+    }
+
+    /// `vector ← L⁻¹ vector`, with as many leading rows of L as it has entries.
+    pub fn solve_leading(&self, vector: &mut [f64]) {
+        for i in 0..vector.len() {
+            let row = self.both.col(i);
+            vector[i] = (vector[i] - dot(&vector[..i], row)) / row[i];
+        }
+    }
+
+    /// `vector ← L⁻ᵀ vector`, with as many leading rows of L as it has entries.
+    pub fn solve_leading_transposed(&self, vector: &mut [f64]) {
+        for i in (0..vector.len()).rev() {
+            let column = &self.both.col(i)[i..];
+            vector[i] = (vector[i] - dot(&vector[i + 1..], &column[1..])) / column[0];
+        }
+    }
+
+    /// L times `rhs`.
+    pub fn times(&self, rhs: &Matrix) -> Matrix {
+        let mut out = Matrix::zeros(self.size(), rhs.cols());
+        for rows in threads::blocks(self.size(), SLAB) {
+            let (first, count) = (rows.start, rows.len());
+            let corner = Matrix::from_fn(count, count, |i, j| {
+                if i < j { 0.0 } else { self.both[(first + i, first + j)] }
+            });
+            let left = self.both.view().submatrix(first, 0, count, first);
+            for (part, from) in [(left, 0), (corner.view(), first)] {
+                let own = out.view_mut().subrows_mut(first, count);
+                add_product(own, 1.0, part, rhs.view().subrows(from, part.ncols()));
+            }
+        }
+        out
     }
 
     /// Of the panels of a factorisation or an inverse.
@@ -289,6 +327,15 @@ mod tests {
             factor.solve(&mut rhs, 0);
             factor.solve_transposed(&mut rhs, 0);
             assert_close(&rhs, &wanted);
+
+            let mut undone = factor.times(&wanted);
+            factor.solve_leading(undone.col_mut(1));
+            assert_close(&Matrix::column(undone.col(1)), &Matrix::column(wanted.col(1)));
+            let mut leading =
+                product(matrix.resized(n / 2, n / 2).view(), wanted.resized(n / 2, 2).view());
+            factor.solve_leading(leading.col_mut(1));
+            factor.solve_leading_transposed(leading.col_mut(1));
+            assert_close(&Matrix::column(leading.col(1)), &Matrix::column(wanted.col(1)));
 
             let mut inverse = factor.inverse();
             let identity = Matrix::from_fn(n, n, |i, j| f64::from(i == j));

@@ -131,3 +131,12 @@ def test_many_weak_inputs_do_not_make_an_interpolator_overconfident():
         return coverage(fit_with_concerns(X, truth(X))[0], new, truth(new))
 
     assert median_over_seeds(measure) > 0.88
+
+
+@pytest.mark.parametrize("sd", [0.01, 0.04])
+def test_faint_but_real_noise_is_not_taken_for_jumps(sd):
+    rng = np.random.default_rng(0)
+    X, new = rng.random((400, 3)), rng.random((500, 3))
+    truth = np.sin(3 * X[:, 0]) + X[:, 1] * X[:, 2]
+    prediction = emulant.fit(X, rng.normal(truth, sd * truth.std())).predict(new)
+    assert np.quantile(prediction.sd / (sd * truth.std()), 0.9) < 1.25

@@ -181,3 +181,13 @@ def test_exact_zeros_along_an_edge_do_not_lure_a_study_into_overconfidence():
     X = rng.random((400, 2)) * [1, 0.1]  # beside that edge, an outbreak is rare but large
     y = [simulator(study.space.row(x), rng) for x in X]
     assert study.model.evaluate(X, y).score > 0
+
+
+def test_a_scale_that_is_chosen_on_some_sites_admits_the_runs_at_all_of_them():
+    rng = np.random.default_rng(0)
+    X = np.repeat(rng.random((500, 2)), 2, axis=0)
+    y = np.exp(rng.normal(4 * X[:, 0] + X[:, 1], 0.2))
+    for site in np.argsort(X[::2, 0])[60:63]:
+        y[2 * site : 2 * site + 2] += np.array([-1, 1]) * (y[2 * site] + 0.01)
+    prediction = fit_with_concerns(X, y)[0].predict(X)
+    assert np.isfinite(prediction.mean).all() and prediction.quantile(1e-9).min() < 0

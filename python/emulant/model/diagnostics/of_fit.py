@@ -12,15 +12,15 @@ from emulant.model.summary import listed, place
 _SITES_PER_LENGTHSCALE = 3  # with fewer, inputs look inert by chance
 # An error stands out at so many times the median error, and at this share of the output's sd.
 _STANDS_OUT, _VISIBLE = 15.0, 0.005
+_MANY_SITES = 1000  # among more, the worst error grows by chance alone
 _SURPRISING = 3.0  # in predicted sds
 _WELL_PREDICTED = 0.05  # a median error, in sds of the output, that leaves no room for real noise
 
 
 def too_few_sites(state: State) -> list[str]:
     """Leave-one-out cannot show this, since it holds the lengthscales that all sites chose."""
-    kernel, coding, sites = state.choice.kernel, state.coding, len(state.order)
-    given = Estimate.each(kernel.lengthscales, "lengthscales", coding.space.names)
-    free = sum(not given[position].is_fixed for position in coding.inputs)
+    kernel, sites = state.choice.kernel, len(state.order)
+    free = sum(not each.is_fixed for each in state.layout.given.values())
     if kernel.shared or sites >= _SITES_PER_LENGTHSCALE * free:
         return []
     return [
@@ -32,9 +32,15 @@ def too_few_sites(state: State) -> list[str]:
 def on_bounds(state: State) -> list[str]:
     kernel, coding = state.choice.kernel, state.coding
     names = [coding.space.names[i] for i in coding.inputs]
-    given = Estimate.each(kernel.lengthscales, "lengthscales", coding.space.names)
     slots = [f"the lengthscale of {name!r}" for name in names]
-    slots += [f"the kernel's {name}" for name in kernel.parameters]
+    # A term that the runs have no use for takes its weight and lengthscales to their bounds.
+    own = {
+        at: x.name
+        for leaf in state.layout.leaves
+        for at, x in zip(leaf.shape, leaf.parameters, strict=True)
+    }
+    shape = range(len(names), len(names) + len(state.layout.shape))
+    slots += [f"the kernel's {own[slot]}" if slot in own else "" for slot in shape]
     slots += [f"the warp of {name!r}" for name in names if state.facts["warp"]]
     for each in state.facts["categories"]:
         slots += [""] * (
@@ -51,7 +57,7 @@ def on_bounds(state: State) -> list[str]:
         # A warp is only a convenience, and its bound leaves room for inputs beyond the runs.
         if slots[slot].startswith("the warp") and state.options.is_open:
             continue
-        if not is_inert or given[coding.inputs[slot]].upper is not None:
+        if not is_inert or state.layout.given.get(slot, Estimate()).upper is not None:
             resting.append(f"{slots[slot]} ({'upper' if is_upper else 'lower'})")
     if not resting:
         return []
@@ -69,7 +75,8 @@ def poorly_predicted(state: State, left_out: LeaveOneOut) -> list[str]:
     scores = left_out.residuals.reshape(n, -1)[:, columns]
     errors = (state.runs.means - left_out.mean.reshape(n, -1))[:, columns]
     sizes = np.max(abs(errors) / np.maximum(state.runs.means.std(axis=0)[columns], 1e-300), axis=1)
-    is_poor = sizes > max(_STANDS_OUT * np.median(sizes), _VISIBLE)
+    stands_out = _STANDS_OUT * max(1.0, n / _MANY_SITES) ** 0.25
+    is_poor = sizes > max(stands_out * np.median(sizes), _VISIBLE)
     if state.choice.noise.has_pattern:
         # The noise has risen to meet these errors, so they no longer surprise the model.
         is_poor &= np.median(sizes) < _WELL_PREDICTED and not state.scales.has_transform

@@ -83,7 +83,7 @@ class _Offer:
     def errors(self) -> Array:
         """Each output's root mean squared left-out error, in its sds."""
         everyone, pool = self.everyone, self.everyone.pool(1.0)
-        core = self.trial.core.conditioned(everyone.data, [0.0] * everyone.size, pool)
+        core = self.trial.core.conditioned(everyone.data, None, everyone.solver, pool)
         return np.asarray(
             np.sqrt(np.mean((core.leave_one_out(pool)[0] - everyone.data[2]) ** 2, axis=0))
         )

@@ -15,9 +15,9 @@ from emulant.noise import Constant
 # Squared standard scores beyond which a site is predicted badly, without noise and with it.
 _SURPRISING, _SURPRISING_IN_NOISE = 3.0, 12.0
 _NEARLY_EXACT = 0.05  # a median error, in sds of the output, that leaves no room for real noise
-_ABRUPTNESS = (
-    6.0  # a jump may lie right beside a site, where the variance is far below its left-out one
-)
+_ENOUGH_SCORES, _USUAL_SCORE = 150, 0.33  # under normal noise their median is 0.45
+# A jump may lie right beside a site, where the variance is far below its left-out one.
+_ABRUPTNESS = 6.0
 _NEIGHBOURS = 6  # a site's surprise spreads as far as so many neighbours
 _MOST_SHIFT, _MOST_SHIFT_BY_LIMITS = 0.05, 0.2  # of the squared error that the model expects
 _MOST_WIDENING = 1e12
@@ -28,11 +28,39 @@ _FOLDS, _CHI_SQUARED_95 = 4, 3.841
 _NOISE_RATIOS = (0.02, 0.1, 0.5)
 _FEW_SITES = 30
 _TEMPERING = 0.5  # the likelihood of a few sites is trusted to this power
+_MOST_SURPRISES = 400
+_FEWEST_CHECKED, _CHECKED = 500, 1200  # sites
+_COVERED = 0.955  # a standard error above 95%, for that many sites
+_LATENT_SHARE, _LEAST_LEVEL = 0.3, 0.25
 _LEAST_ALLOWANCE = 0.05**2
 
 
 def calibrated(core: _core.Emulator, trial: Trial) -> _core.Emulator:
-    """The emulator, with latent variances raised to match a trial's errors at the same sites."""
+    """The emulator, with latent variances that match a trial's errors at the same sites."""
+    wider = _widened(core, trial)
+    level = _for_the_approximation(replace(trial, core=wider)) if trial.is_sparse else 1.0
+    return wider if level == 1 else wider.levelled(level)
+
+
+def _for_the_approximation(trial: Trial) -> float:
+    """The factor on latent variances that covers held-out sites, as predictions are really made.
+
+    Those have more neighbours than the likelihood had, and more sites than the sample.
+    """
+    problem, pool = trial.problem, trial.problem.pool(0.1)
+    if not problem.can_leave_out or problem.size < _FEWEST_CHECKED:
+        return 1.0
+    rows = np.random.default_rng(0).permutation(problem.size)[:_CHECKED]
+    means, latent, noise = trial.core.held_out(rows.tolist(), pool)
+    if np.median(latent / noise) < _LATENT_SHARE:
+        return 1.0  # such errors are mostly noise, and say little of the latent variance
+    squares = (problem.data[2][rows] - means) ** 2 / trial.core.scales()[1]
+    level = np.quantile((squares / _CHI_SQUARED_95 - noise[:, None]) / latent[:, None], _COVERED)
+    # On a grid, a site is easier to predict than the points between the lines.
+    return float(np.clip(level, 1.0 if problem.level_folds else _LEAST_LEVEL, _MOST_WIDENING))
+
+
+def _widened(core: _core.Emulator, trial: Trial) -> _core.Emulator:
     problem = trial.problem
     if not problem.options.is_open or not problem.can_leave_out or problem.has_noisy_replicates:
         return core
@@ -49,8 +77,14 @@ def calibrated(core: _core.Emulator, trial: Trial) -> _core.Emulator:
     factor = min(factor, _MOST_WIDENING)
     latent, noise = factor * held.latent[:, 0], held.noise[:, 0]
     scores = held.squared_scores * (held.latent[:, 0] + noise) / (latent + noise)
-    is_quiet = trial.is_exact or np.median(abs(held.errors)) < _NEARLY_EXACT
-    excess = np.maximum(scores - (_SURPRISING if is_quiet else _SURPRISING_IN_NOISE), 0)
+    is_quiet = trial.is_exact or (
+        np.median(abs(held.errors)) < _NEARLY_EXACT and not _are_of_real_noise(scores)
+    )
+    least = _SURPRISING if is_quiet else _SURPRISING_IN_NOISE
+    if trial.is_sparse and problem.size > _MOST_SURPRISES:
+        # Each surprise adds to the cost of a prediction, and among so many sites most are chance.
+        least = max(_SURPRISING_IN_NOISE, -np.partition(-scores, _MOST_SURPRISES)[_MOST_SURPRISES])
+    excess = np.maximum(scores - least, 0)
     heights = excess * (_ABRUPTNESS if is_quiet else 1.0)
     if not trial.is_exact:  # only the latent variance is inflated, but the sum must grow
         heights *= 1 + noise / np.maximum(latent, 1e-4 * noise)
@@ -58,6 +92,11 @@ def calibrated(core: _core.Emulator, trial: Trial) -> _core.Emulator:
     if trial.is_exact and trial.choice.warp and not problem.scales.has_transform:
         return _wider_beyond_the_box(trial, wider)
     return wider
+
+
+def _are_of_real_noise(squared_scores: Array) -> bool:
+    """Where a kink passes for noise, a few sites set its level and the rest fall far short."""
+    return len(squared_scores) >= _ENOUGH_SCORES and float(np.median(squared_scores)) > _USUAL_SCORE
 
 
 def _harmless(trial: Trial, factor: float, heights: Array) -> tuple[float, list[float], int]:

@@ -89,6 +89,8 @@ def _advice(option: str, chosen: str, best: Trial) -> str:
         return "Fix it with correlation and own_means, where the input is declared categorical."
     if option == "transform":
         scales, names = best.problem.scales, best.problem.outputs
+        if any(each.supplied for each in scales.each):
+            return "Fix it by giving the transform those options."
         if len(scales.each) == 1:
             return f"Fix it with transform={scales[0].name!r}."
         by_name = {name: scales[j].name for j, name in enumerate(names[:12])}

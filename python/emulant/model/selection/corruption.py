@@ -12,6 +12,7 @@ from emulant.model.selection.validation import left_out
 from emulant.noise import Constant
 
 _FEWEST_RUNS, _MOST_RUNS, _MOST_OUTPUTS = 15, 200_000, 20
+_MANY_SITES = 10_000
 _MOST_SHARE = 0.125
 _MOST_ROUNDS = 6
 _SUSPECT, _CORRUPT = 5.0, 6.0  # in robust standard deviations of the residuals
@@ -22,6 +23,17 @@ _GAP_TO_DISCOUNT, _GAP_TO_WARN, _GAP_ON_A_SKEWED_SIDE = 1.5, 2.5, 5.0
 _FIRST_GAP = 1.3  # the gap is narrower while the corrupted runs still bend the model
 _AGREEMENT = 0.3  # a run may lie this share of its residual outside its neighbours' range
 _SKEWED = 0.5
+
+
+def has_no_suspects(final: Trial) -> bool:
+    """Whether a fit to many single runs leaves none far out, which spares a closer look.
+
+    Among so many, no pattern of noise can bend to one run and hide it.
+    """
+    problem = final.problem
+    if not final.is_sparse or problem.size < _MANY_SITES or problem.runs.counts.max() > 1:
+        return False
+    return bool(final.held_out.squared_scores.max() * len(problem.columns) < _CORRUPT**2)
 
 
 def corrupted_runs(problem: Problem, pilot: Trial, is_asked: bool) -> Indices:
@@ -65,7 +77,7 @@ def _scores(problem: Problem, trial: Trial, is_aside: Mask) -> tuple[Array, Mask
         trial.problem.data[1], clean.data[1]
     ):
         clean = replace(clean, coding=trial.problem.coding)
-        core = core.conditioned(clean.data, [0.0] * clean.size, clean.pool(0.3))
+        core = core.conditioned(clean.data, None, clean.solver, clean.pool(0.3))
     means, variances = np.empty((2, len(is_aside), len(clean.columns)))
     z = (trial.held_out if core is trial.core else left_out(clean, core)).modelled
     means[~is_aside], variances[~is_aside] = z.mean[kept.sites], (z.latent + z.noise)[kept.sites]

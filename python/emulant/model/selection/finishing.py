@@ -10,6 +10,7 @@ from emulant.data.arrays import Indices
 from emulant.data.geometry import spread_sites
 from emulant.interfaces.kinds import Stage
 from emulant.model.hyperparameters import Choice, estimate
+from emulant.model.kernel_layout import held
 from emulant.model.problem import Problem
 from emulant.model.selection.trial import Trial, slack_for
 from emulant.noise import Constant
@@ -46,7 +47,7 @@ def finished(
     choice = replace(choice, noise=problem.options.noises[0])
     spread = problem.at_sites(rows)
     thinned = Trial(choice, spread, estimate(spread, choice, label, start, **settings))
-    whole = thinned.core.conditioned(problem.data, [], problem.pool(1.0))
+    whole = thinned.core.conditioned(problem.data, None, problem.solver, problem.pool(1.0))
     points = problem.probes()
     means, latent, _ = thinned.core.predict(points, problem.pool(0.1))
     variances = np.outer(latent + thinned.facts["nugget"], thinned.core.scales()[1]) + _UNSEEN**2
@@ -68,15 +69,13 @@ def finished(
 def _with_noise(problem: Problem, thinned: Trial, noise: Constant) -> Trial:
     """A fit to all the sites that holds the kernel's hyperparameters where `thinned` has them."""
 
-    def held(value: float) -> dict[str, float]:
-        return {"lower": value, "upper": value}
-
     facts = thinned.facts
     core = estimate(
         problem,
         replace(thinned.choice, noise=noise),
         "finishing",
         lengthscales=[held(each) for each in facts["lengthscales"]],
+        shape=[held(each) for each in facts["shape"]],
         warp=[held(each) for each in facts["warp"]],
         categories=facts["categories"],
         hold_categories=True,

@@ -93,9 +93,7 @@ def _form(position: int, wanted: str, problem: Problem) -> str:
     count = len(given.labels)
     if given.correlation != "auto":
         return given.correlation
-    names = problem.coding.space.names
-    lengthscales = Estimate.each(problem.options.kernel.lengthscales, "lengthscales", names)
-    if lengthscales[problem.coding.inputs[position]].is_fixed:
+    if problem.layout_of(problem.options.kernels[0]).given.get(position, Estimate()).is_fixed:
         return "shared"  # any other form would move the levels from where the user put them
     if count < 3 or problem.size < _SITES_A_LEVEL * count or count > _MOST_LEVELS["distances"]:
         return "shared"

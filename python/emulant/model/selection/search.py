@@ -8,11 +8,12 @@ import numpy as np
 
 from emulant import registry
 from emulant.errors import InputError
-from emulant.interfaces import Estimate, NoiseModel
+from emulant.interfaces import NoiseModel
 from emulant.model.categories import first_models
 from emulant.model.hyperparameters import Choice
 from emulant.model.problem import Problem
 from emulant.model.selection import transforms
+from emulant.model.selection.additive import additive_rivals
 from emulant.model.selection.contest import Contest
 from emulant.model.selection.trial import FAINT, Trial, tried
 from emulant.noise import Constant
@@ -34,7 +35,7 @@ def open_warps(problem: Problem) -> list[bool]:
         )
     if options.warp != "auto":
         return [options.warp is not False]
-    is_fixed = any(x.is_fixed for x in Estimate.each(options.kernel.lengthscales, "", None))
+    is_fixed = problem.layout_of(options.kernels[0]).fixes_a_lengthscale
     may_warp = options.kernel.may_warp and not is_fixed and problem.coding.scales.any()
     return [False, True] if may_warp and not problem.coding.is_categorical.all() else [False]
 
@@ -77,6 +78,10 @@ class Search:
 
     def best(self, pilot: Trial) -> Trial:
         """Settle the inputs' scales, then the outputs', then the noise, and last the kernel."""
+        best = self._with_interactions(pilot)
+        return self.contest.winner(best, additive_rivals(best, pilot, self.noises))
+
+    def _with_interactions(self, pilot: Trial) -> Trial:
         best = self._settled(*self.scales(pilot))
         if best.problem.scales.has_transform:
             return best
@@ -87,6 +92,12 @@ class Search:
             return best
         scaled = self._input_scales(first) if not first.choice.log_inputs else first
         return self.contest.winner(best, [self._settled(scaled, scaled)])
+
+    def again(self, first: Trial) -> Trial:
+        """Weigh the pattern of noise and the kernel anew, from a choice that fewer sites made."""
+        if not first.is_exact and not first.choice.noise.has_pattern:
+            first = self._noise_pattern(first)
+        return self._kernel(first)
 
     def _settled(self, plain: Trial, scaled: Trial) -> Trial:
         if scaled.is_exact:
@@ -191,9 +202,7 @@ class Search:
             attempt: NoiseModel | None = noise
             while attempt is not None and attempt is not constant.choice.noise:
                 choice = replace(constant.choice, noise=attempt)
-                rival = tried(constant.problem, choice, constant, in_full=True)
-                if (gain := rival.facts["gain_over_constant"]) is not None:
-                    rival = replace(rival, correction=constant.evidence + gain - rival.evidence)
+                rival = tried(constant.problem, choice, constant, in_full=True).against(constant)
                 best = self.contest.winner(best or rival, [rival])
                 attempt = attempt.milder() if rival in self.contest.failed else None
         return best or constant
@@ -202,11 +211,12 @@ class Search:
         """The best kernel and warp. The noise keeps the pattern that `first` gave it."""
         problem, warps = first.problem, open_warps(first.problem)
         inputs = len(problem.coding.inputs) - len(problem.coding.categories)
-        others = problem.options.kernels[1:] if inputs else []
+        others = [x for x in problem.options.kernels if x is not first.choice.kernel and inputs]
         kernels = [each for each in others if np.isfinite(each.handicap(inputs, first.is_exact))]
         if first.is_exact and problem.level_folds:
             levels = min(problem.levels[i] for i, _ in problem.level_folds)
             kernels = [each for each in kernels if levels >= each.least_levels]
+        warps = [True] if first.choice.warp else warps
         if not kernels and len(warps) == 1:
             return first
         base, correction = first, first.correction

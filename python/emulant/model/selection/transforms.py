@@ -11,13 +11,14 @@ from emulant.data.scales import OutputScale, OutputScales, Transform
 from emulant.model.output_options import OutputRequest
 from emulant.model.problem import Problem
 from emulant.model.selection.trial import FAINT, Trial, scale_handicap
+from emulant.model.transform_plugins import PluginTransform, scales_of
 
 MOST_SINGLE_OUTPUTS = 20  # more outputs than this share their scale
 FEWEST_SITES = 8  # with fewer, `auto` has too little evidence to transform
 _SHIFTS = (0.1, 1.0)  # from the extreme run to the origin, in distances from that run to the median
 _LOGIT_MARGIN = 0.02  # from the extreme runs to the ends of a shifted logit, in ranges
 _HIDDEN_GAIN = 0.5  # for each site, what held hyperparameters can hide of an interpolator's gain
-_NEAR_THE_TOP = 0.85
+_NEAR_THE_TOP, _RUNNERS_UP = 0.85, 3
 _ENOUGH_REPLICATES = 100
 _PILE = 0.05  # a share of the runs
 _WEAKEST_BEND = 1.2  # a log of values that differ by a smaller factor is as good as linear
@@ -35,6 +36,11 @@ def groups_of(problem: Problem) -> list[Group]:
     """Each output alone, or where there are many, all those that have the same options."""
     requests = problem.options.outputs.requests(problem.outputs)
     values = problem.runs.means if problem.singles is None else problem.singles.values
+    if problem.extremes is not None:
+        # A scale that is chosen on some of the runs must admit them all.
+        is_beyond = problem.extremes != [values.min(axis=0), values.max(axis=0)]
+        rows = np.where(is_beyond, problem.extremes, np.median(values, axis=0))
+        values = np.vstack([values, rows[is_beyond.any(axis=1)]])
     if len(requests) <= MOST_SINGLE_OUTPUTS:
         return [Group(np.array([j]), each, values[:, [j]]) for j, each in enumerate(requests)]
     if requests.count(requests[0]) == len(requests):
@@ -64,6 +70,8 @@ def candidates(group: Group, problem: Problem) -> list[OutputScale]:
         return [untransformed]
     if np.ptp(values) <= 1e-13 * abs(values.flat[0]):
         return [untransformed]
+    if isinstance(name, PluginTransform):
+        return scales_of(name, values, low, high) or [untransformed]
     if (
         is_open
         and values.shape[1] > 1
@@ -160,10 +168,11 @@ def promising(trial: Trial) -> list[OutputScales]:
     """The scales that are worth a fit, judged with this trial's hyperparameters held.
 
     Those hyperparameters suit the trial's own scale, and can hide the gain from a plain log or
-    logit. So the best of those is offered too, unless it is far behind.
+    logit. So the best of those is offered too, unless it is far behind. So are a plugin's
+    runners-up, since held-out runs may refute its best candidate.
     """
     groups = groups_of(trial.problem)
-    best, natural = [], []
+    best, natural, runners_up = [], [], []
     for group in groups:
         first, *others = candidates(group, trial.problem)
         gains = _gains(trial, group, [first, *others]) if others else {first: 0.0}
@@ -171,7 +180,10 @@ def promising(trial: Trial) -> list[OutputScales]:
         least = gains[first] - _HIDDEN_GAIN * (trial.noise_variance < FAINT**2) * trial.problem.size
         usual = [each for each in others if each.name in ("log", "logit") and gains[each] > least]
         natural.append(max(usual, key=gains.__getitem__, default=best[-1]))
-    offers = dict.fromkeys(joined(groups, scales) for scales in (best, natural))
+        ranked = sorted(gains, key=lambda scale: -gains[scale]) if first.supplied else []
+        runners_up.append((ranked[1:] + [best[-1]] * _RUNNERS_UP)[:_RUNNERS_UP])
+    each_offer = (best, natural, *map(list, zip(*runners_up, strict=True)))
+    offers = dict.fromkeys(joined(groups, scales) for scales in each_offer)
     return [each for each in offers if each != trial.problem.scales]
 
 
@@ -192,7 +204,7 @@ def _gains(trial: Trial, group: Group, scales: list[OutputScale]) -> dict[Output
     if not trial.is_exact:
         squares = squares + step * (1 / trial.core.ratios()) @ runs.squares
     count = problem.size if trial.is_exact else problem.runs.counts.sum()
-    slopes = tiled.core.log_slopes(values).mean(axis=0)
+    slopes = tiled.log_slopes(values).mean(axis=0)
     each = (count - 1) * (slopes - 0.5 * np.log(np.maximum(squares, 1e-300)))
     totals = each.reshape(len(scales), -1).sum(axis=1) / np.sqrt(len(columns))
     return dict(zip(scales, totals.tolist(), strict=True))

@@ -26,6 +26,7 @@ _TRANSFORM_HANDICAP, _SHIFT_HANDICAP = 4.0, 2.0
 _LEVELS_HANDICAPS, _OWN_MEANS_HANDICAP = {"shared": 0.0, "distances": 1.0, "latent": 2.0}, 1.0
 _LARGEST_NUGGET = 1e-5  # as a coded variance
 _PROBES, _MOST_EXPECTED = 512, 2.5
+_SPARSE_PROBES = 96
 _OVERWHELMING = 2.0  # log odds for each run
 _HELD_OUT_WEIGHT = 0.3  # an interpolator's evidence says more of smoothness than of its errors
 
@@ -51,6 +52,10 @@ class Trial:
     @property
     def is_exact(self) -> bool:
         return bool(self.facts["is_deterministic"])
+
+    @property
+    def is_sparse(self) -> bool:
+        return bool(self.facts["solver"] == "sparse")
 
     @cached_property
     def noise_variance(self) -> float:
@@ -79,6 +84,7 @@ class Trial:
         """Predictions at random points of the box, in the user's units over the sd of the runs."""
         problem, scales = self.problem, self.problem.column_scales
         count = 2 * max(_PROBES // 2 // max(len(problem.columns) // 4, 1), 16)
+        count = min(count, _SPARSE_PROBES) if self.is_sparse else count
         means, *ratios = self.core.predict(problem.probes(count), problem.pool(0.1))
         variances = (np.outer(each, self.core.scales()[1] * problem.units**2) for each in ratios)
         z = Spread(problem.coding.offsets[problem.columns] + problem.units * means, *variances)
@@ -141,6 +147,12 @@ class Trial:
         if self.is_exact and other.is_exact:
             lead += _HELD_OUT_WEIGHT * (self.held_out_density - other.held_out_density - lead)
         return lead - self.handicap + other.handicap
+
+    def against(self, constant: "Trial") -> "Trial":
+        """With the price of a learned pattern of noise, from the same fit under constant noise."""
+        if (gain := self.facts["gain_over_constant"]) is None:
+            return self
+        return replace(self, correction=constant.evidence + gain - self.evidence)
 
     def overwhelms(self, other: "Trial") -> bool:
         """Whether the odds are such that the other candidate cannot be describing the runs."""

@@ -12,6 +12,7 @@ from emulant.data.arrays import Array, Indices
 from emulant.data.scales import OutputScales, Spread
 from emulant.model.distribution import Distribution
 from emulant.model.problem import Problem
+from emulant.model.solver import DENSE
 
 _MOST_RUNS = 20_000  # errors in the user's units are measured on no more runs than this
 # A rival's squared error may be so many times the incumbent's, or more if chance could explain it.
@@ -21,6 +22,7 @@ _WORSE_CRPS, _CRPS_QUANTILES = 1.05, 21
 _CLEARLY_BETTER, _CLEARLY_HIGHER = 0.97, 0.15  # a ratio of squared errors, and a gain in score
 _WORSE_IF_TRANSFORMED = 1.15
 _FEW_TIES = 0.01
+_MOST_IN_A_FOLD = 256  # sparse predictions cost more than the factor that they come from
 
 
 class RunErrors(NamedTuple):
@@ -188,7 +190,10 @@ def held_out(problem: Problem, core: _core.Emulator, is_exact: bool) -> HeldOut:
     for position, is_held in folds:
         rest = tuple(each[~is_held] for each in problem.data)
         pool, rows = problem.pool(1.0), np.flatnonzero(is_held)
-        without = core.conditioned((rest[0], rest[1], rest[2], rest[3]), [], pool)
+        solver = problem.options.solver.for_search(len(rest[1]))
+        without = core.conditioned((rest[0], rest[1], rest[2], rest[3]), None, solver, pool)
+        if solver != DENSE:
+            rows = rows[:: 1 + len(rows) // _MOST_IN_A_FOLD]
         means, latent, _ = without.predict(problem.data[0][rows], pool)
         parts.append((rows, np.full(len(rows), position), means, np.outer(latent, variances)))
     rows, inputs, means, latent = map(np.concatenate, zip(*parts, strict=True))

@@ -51,8 +51,9 @@ class SavedOptions(Record):
     seed: int
     degrees_of_freedom: dict[str, float] | None
     outputs: str
-    transform: str | dict[str, str]
+    transform: str | dict[str, JsonValue]
     output_bounds: list[float | None] | dict[str, list[float | None]]
+    solver: dict[str, str | int] = {"name": "auto"}
 
 
 class SavedLevels(Record):
@@ -68,13 +69,19 @@ class SavedChoice(Record):
     levels: list[SavedLevels]
 
 
+class SavedTransform(Record):
+    plugin: SavedPart
+    reach: Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
 class SavedScale(Record):
-    transform: Literal["none", "log", "sqrt", "logit"]
+    transform: Literal["none", "log", "sqrt", "logit", "supplied"]
     origin: float
     unit: float
     low: float | None
     high: float | None
     is_shifted: bool
+    supplied: SavedTransform | None = None
 
 
 class SavedMonomials(Record):

@@ -37,8 +37,10 @@ from emulant.model.storage.header import (
     Header,
     SavedBasis,
     SavedPart,
+    SavedScale,
     group_name,
 )
+from emulant.model.transform_plugins import supplied
 from emulant.model.trend import Basis, Monomials, Trend
 
 Functions: TypeAlias = Mapping[str, Callable[..., Any] | None]
@@ -187,7 +189,9 @@ class _Reader:
         levels = tuple(LevelModel(each.correlation, each.own_means) for each in chosen.levels)
         options.outputs.requests(labels.outputs)
         trend = self._trend(options, coding)
-        _require(Problem(runs, coding, trend, options).require_memory)
+        process = header.core["process"]
+        is_sparse = isinstance(process, dict) and "sparse" in process
+        _require(Problem(runs, coding, trend, options).require_memory, is_sparse)
         state = restored(
             labels=labels,
             options=options,
@@ -210,14 +214,19 @@ class _Reader:
         return state
 
     def _scales(self, k: int, rescaled: Runs | None) -> OutputScales:
-        scales = OutputScales(
-            tuple(OutputScale(**dict(each)) for each in self.header.output_scales)
-        )
+        scales = OutputScales(tuple(map(self._scale, self.header.output_scales)))
         if len(scales.each) not in (1, k) or not all(each.is_sound for each in scales.each):
             raise ValueError("its transforms do not fit its outputs")
         if scales.has_transform and rescaled is None:
             raise ValueError("it lacks the transformed runs")
         return scales
+
+    def _scale(self, saved: SavedScale) -> OutputScale:
+        if saved.supplied is None:
+            return OutputScale(**dict(saved))
+        part, (least, most) = self._part("transform", saved.supplied.plugin), saved.supplied.reach
+        fields: dict[str, Any] = dict(saved) | {"supplied": supplied(part, (least, most))}
+        return OutputScale(**fields)
 
     def _runs(self, d: int, k: int, prefix: str = "") -> Runs:
         counts = self._array(f"{prefix}counts", -1)
@@ -279,6 +288,7 @@ class _Reader:
             likelihood=saved.likelihood,
             seed=saved.seed,
             outputs=saved.outputs,
+            solver=saved.solver,
             transform=saved.transform,
             output_bounds=saved.output_bounds,
         )
@@ -327,7 +337,7 @@ def _of_levels(rows: Array, space: Space) -> Array:
 def _check_core(state: State) -> None:
     """Parameters that are each in range can still overflow together, which a prediction shows."""
     facts, choice, coding = state.facts, state.choice, state.coding
-    if len(facts["shape"]) != len(choice.kernel.parameters) or bool(facts["warp"]) != (
+    if len(facts["shape"]) != len(state.layout.shape) or bool(facts["warp"]) != (
         choice.warp or bool(choice.log_inputs)
     ):
         raise ValueError("its parameters do not fit its kernel")

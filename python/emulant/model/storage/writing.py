@@ -7,6 +7,7 @@ from typing import Any
 
 from emulant import _core, registry
 from emulant.data.arrays import Names
+from emulant.data.scales import OutputScale
 from emulant.interfaces import NoiseModel, Part
 from emulant.model.adapters import to_json
 from emulant.model.options import Options
@@ -25,6 +26,7 @@ from emulant.model.storage.header import (
     SavedPart,
     group_name,
 )
+from emulant.model.transform_plugins import saved_transform
 
 
 def to_bytes(groups: Groups) -> bytes:
@@ -92,7 +94,7 @@ def _header(state: State, arrays: list[str]) -> Header:
             levels=[SavedLevels.model_validate(each._asdict()) for each in choice.levels],
         ),
         "trend": state.trend.describe(),
-        "output_scales": [vars(scale) for scale in state.scales.each],
+        "output_scales": [_scale(scale) for scale in state.scales.each],
         "corrupted": list(state.corrupted),
         "reasons": list(state.reasons),
         "allowance": state.allowance,
@@ -117,11 +119,19 @@ def _options(options: Options, outputs: Names) -> SavedOptions:
         "likelihood": options.likelihood,
         "seed": options.seed,
         "outputs": options.grouping,
-        "transform": transform,
+        "solver": options.solver.describe(),
+        "transform": saved_transform(transform),
         "output_bounds": registry.plain(options.outputs.bounds, "the fit"),
         "degrees_of_freedom": registry.plain(options.degrees_of_freedom, "the process"),
     }
     return SavedOptions.model_validate(fields)
+
+
+def _scale(scale: OutputScale) -> dict[str, Any]:
+    if scale.supplied is None:
+        return vars(scale)
+    plugin = _part("transform", scale.supplied.transform.part)
+    return vars(scale) | {"supplied": {"plugin": plugin, "reach": list(scale.supplied.reach)}}
 
 
 def _noise(noise: NoiseModel) -> SavedPart:

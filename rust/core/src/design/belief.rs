@@ -1,13 +1,15 @@
 //! The emulator as it would be after some planned runs, were each to return its predicted mean.
 
-use emulant_dense::dot;
+use emulant_dense::{add_scaled, dot};
 
 use super::domain::nearest;
 use super::units::Units;
 use crate::context::Context;
 use crate::emulator::Emulator;
-use crate::solver::System;
-use crate::{Matrix, Result};
+use crate::solver::{Capability, System};
+use crate::{Matrix, Result, threads};
+
+const LARGE: usize = 250;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Run {
@@ -43,7 +45,7 @@ pub struct Belief<'a> {
 /// What the belief says of some points.
 pub struct Probe {
     pub points: Matrix,
-    /// γ = Aφ, as columns.
+    /// γ = Aφ, as columns. It has no rows if the solver does not predict by features.
     pub weights: Matrix,
     pub means: Vec<f64>,
     pub variances: Vec<f64>,
@@ -136,17 +138,44 @@ impl<'a> Belief<'a> {
         if distance <= tolerance { Run::Replicate(site) } else { Run::New(point) }
     }
 
-    /// Coded, from features.
-    pub fn means(&self, features: &Matrix) -> Vec<f64> {
-        (0..features.cols()).map(|j| dot(features.col(j), &self.coefficients)).collect()
+    /// Whether the solves for even a few points are worth sharing among threads.
+    pub fn is_large(&self) -> bool {
+        self.sites.len() > LARGE && self.system.parts.is_native()
+    }
+
+    pub fn has_features(&self) -> bool {
+        self.system.solver.offers(Capability::Features)
+    }
+
+    /// The coded means, the weights that a probe holds, and the latent variances over ν.
+    fn regressed(&self, points: &Matrix) -> Result<(Vec<f64>, Matrix, Vec<f64>)> {
+        if !self.has_features() {
+            let (means, variances) = self.moments(points)?;
+            return Ok((means, Matrix::zeros(0, points.rows()), variances));
+        }
+        let features = self.system.features(points)?;
+        let means =
+            (0..features.cols()).map(|j| dot(features.col(j), &self.coefficients)).collect();
+        let (weights, variances) = self.system.weights(points, features)?;
+        Ok((means, weights, variances))
+    }
+
+    /// The coded means and the latent variances over ν. Planned runs change only the variances.
+    pub fn moments(&self, points: &Matrix) -> Result<(Vec<f64>, Vec<f64>)> {
+        let process = &self.emulator.process;
+        let (means, variances) = match self.planned.is_empty() {
+            true => process.moments(points).map(|found| (found.means, found.variances))?,
+            false => (process.means(points)?, self.system.variances(points)?),
+        };
+        Ok((means.col(0).to_vec(), variances))
     }
 
     pub fn probe(&self, points: Matrix, with_gradient: bool) -> Result<Probe> {
         self.context.check()?;
-        let features = self.system.features(&points)?;
-        let means = self.means(&features);
-        let (weights, variances) = self.system.weights(features);
-        let (ratios, log_ratio_gradient) = self.emulator.noise.evaluate(&points, with_gradient)?;
+        let of_noise = || self.emulator.noise.evaluate(&points, with_gradient);
+        let (regressed, noise) =
+            threads::join(self.is_large(), || self.regressed(&points), of_noise);
+        let ((means, weights, variances), (ratios, log_ratio_gradient)) = (regressed?, noise?);
         Ok(Probe {
             points,
             weights,
@@ -165,11 +194,23 @@ impl<'a> Belief<'a> {
         partials: &[Partials],
         mut weights: Matrix,
     ) -> Result<Matrix> {
-        for (j, by) in partials.iter().enumerate() {
-            emulant_dense::add_scaled(weights.col_mut(j), by.mean, &self.coefficients);
-            emulant_dense::add_scaled(weights.col_mut(j), -2.0 * by.variance, probe.weights.col(j));
-        }
-        let mut gradient = self.system.feature_gradient(&probe.points, &weights)?;
+        let mut gradient = if self.has_features() {
+            for (j, by) in partials.iter().enumerate() {
+                add_scaled(weights.col_mut(j), by.mean, &self.coefficients);
+                add_scaled(weights.col_mut(j), -2.0 * by.variance, probe.weights.col(j));
+            }
+            let direct = self.system.parts.feature_gradient(&probe.points, &weights)?;
+            let of_prior = self.system.parts.placed.covariance.diagonal_gradient(&probe.points)?;
+            Matrix::from_fn(partials.len(), self.inputs(), |j, l| {
+                direct[(j, l)] + partials[j].variance * of_prior[(j, l)]
+            })
+        } else {
+            let of_mean = self.emulator.process.mean_gradient(&probe.points, 0)?;
+            let of_variance = self.system.variance_gradient(&probe.points)?;
+            Matrix::from_fn(partials.len(), self.inputs(), |j, l| {
+                partials[j].mean * of_mean[(j, l)] + partials[j].variance * of_variance[(j, l)]
+            })
+        };
         if let Some(of_log) = &probe.log_ratio_gradient {
             for (j, by) in partials.iter().enumerate() {
                 (0..self.inputs())
@@ -181,9 +222,8 @@ impl<'a> Belief<'a> {
 
     pub fn step(&self, run: Run) -> Result<Step> {
         let points = Matrix::from_rows(&[self.point_of(&run)], self.inputs());
-        let features = self.system.features(&points)?;
-        let means = self.means(&features);
-        let (weights, variances) = self.system.weights(features);
+        let means = self.emulator.process.means(&points)?.col(0).to_vec();
+        let (weights, variances) = self.system.kriging(&points)?;
         let ratios = match run {
             Run::Replicate(site) => vec![self.sites[site].ratio],
             Run::New(_) => self.emulator.noise.ratios(&points)?,

@@ -10,18 +10,15 @@ use rand::Rng;
 use serde::Deserialize;
 
 use super::belief::Run;
-use super::criteria::{Criterion, Imspe, Scorer};
+use super::criteria::{Criterion, Scorer};
 use super::domain::SAME_SITE;
 use super::search::{Effort, Scored, Search};
-use super::{Belief, Domain};
+use super::{Belief, Domain, allocation};
 use crate::sampling::{Generator, generator, rising_order};
-use crate::solver::{Assembly, Nugget, System};
 use crate::{Error, Matrix, Result, threads};
 
 /// Later searches of a lookahead start from so many of the first one's best points.
 const CARRIED_POINTS: usize = 12;
-/// For each site, what stands in for a pseudo-inverse of C.
-const RIDGE: f64 = 1e-8;
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(tag = "rule", rename_all = "snake_case")]
@@ -100,13 +97,6 @@ impl<'a> State<'a> {
     }
 }
 
-fn shares(influences: &[f64], belief: &Belief) -> Vec<f64> {
-    let each = influences.iter().zip(&belief.sites);
-    let roots: Vec<f64> = each.map(|(influence, site)| (influence * site.ratio).sqrt()).collect();
-    let total = roots.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-    roots.iter().map(|root| root / total).collect()
-}
-
 impl<'a> Planner<'a> {
     /// `pending` runs count as made. So do the domain's failed ones, whose sites would otherwise
     /// stay the least known and draw every search.
@@ -150,29 +140,9 @@ impl<'a> Planner<'a> {
         &self.state.scorer
     }
 
-    /// The share of any budget that each site should have: √(λ_i (K⁻¹WK⁻¹)_ii), normalised.
+    /// The share of any budget that each site should have.
     pub fn allocation(&self) -> Result<Vec<f64>> {
-        let State { belief, scorer } = &self.state;
-        let influences = match scorer.influences(belief) {
-            Some(influences) => influences,
-            None => Imspe::scorer(belief, self.domain)?.influences(belief).unwrap_or_default(),
-        };
-        Ok(shares(&influences, belief))
-    }
-
-    /// The same with C for K, as in Ankenman, Nelson and Staum's limit of many runs. With the noise
-    /// in K, any greedy design is its own best allocation, and no site would ever fall short.
-    fn noiseless_allocation(&self) -> Result<Vec<f64>> {
-        let (belief, n) = (&self.state.belief, self.state.belief.sites.len());
-        let parts = Assembly { noise: vec![0.0; n], ..belief.system.parts.clone() };
-        let ridge = Nugget::of(RIDGE * n as f64);
-        let system = System::with_nugget(&belief.system.solver, parts, ridge, belief.context)?;
-        let (points, masses) = self.domain.quadrature(n.max(144));
-        let (weights, mut influences) = (system.weights(system.features(&points)?).0, vec![0.0; n]);
-        for (j, mass) in masses.iter().enumerate() {
-            influences.iter_mut().zip(weights.col(j)).for_each(|(sum, w)| *sum += mass * w * w);
-        }
-        Ok(shares(&influences, belief))
+        allocation::shares(&self.state.belief, &*self.state.scorer, self.domain)
     }
 
     /// The next run. A target horizon is moved on for the run after it.
@@ -187,8 +157,8 @@ impl<'a> Planner<'a> {
             Horizon::Fixed { horizon } | Horizon::Target { horizon, .. } => horizon,
             Horizon::Adapt { longest } => {
                 let site = self.rng.random_range(0..sites.len());
-                (((runs * self.noiseless_allocation()?[site]).round() - sites[site].count) as i64)
-                    .clamp(0, longest)
+                let share = allocation::noiseless_share(&self.state.belief, self.domain, site)?;
+                (((runs * share).round() - sites[site].count) as i64).clamp(0, longest)
             }
         };
         let must_replicate = matches!(*rule, Horizon::Target { ratio, longest, .. }
@@ -269,11 +239,8 @@ impl<'a> Planner<'a> {
             .stacked(&Matrix::from_rows(&[&fresh.point], fresh.point.len()));
         let (mut state, mut prefix) = (self.state.clone(), vec![first_replicate]);
         let mut branches = vec![(state.clone(), vec![], Some(fresh))];
-        let (mut paths, is_native) = (
-            Vec::new(),
-            state.scorer.is_native()
-                && state.belief.system.parts.placed.covariance.kernel.family().is_some(),
-        );
+        let (mut paths, is_native) =
+            (Vec::new(), state.scorer.is_native() && state.belief.system.parts.is_native());
         for waited in 1..=horizon {
             state = state.after(&prefix[waited - 1].run)?;
             branches.push((state.clone(), prefix.clone(), None));

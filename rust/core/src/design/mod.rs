@@ -1,5 +1,6 @@
 //! Sequential design: which runs to make next.
 
+mod allocation;
 mod belief;
 pub mod criteria;
 mod domain;

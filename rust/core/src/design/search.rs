@@ -15,6 +15,9 @@ use crate::optimize::{Evaluation, Lbfgs, Settings};
 use crate::sampling::{Generator, latin_hypercube, rising_order};
 use crate::{Matrix, Result};
 
+/// Among hundreds of sites, a run that is this share less useful than the best is just as good.
+const ROUGH_TOLERANCE: f64 = 2e-3;
+
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub struct Effort {
     pub trials: usize,
@@ -134,10 +137,11 @@ impl Search<'_> {
 
     fn climb(&self, starts: &[Vec<f64>], spread: f64) -> Result<Vec<Vec<f64>>> {
         let widest = (0..self.belief.inputs()).map(|l| self.domain.width(l)).fold(0.0, f64::max);
+        let is_rough = self.scorer.is_an_average() && self.belief.is_large();
         let settings = Settings {
             iterations: self.effort.iterations,
             gradient_tolerance: 1e-8,
-            value_tolerance: 1e-5,
+            value_tolerance: if is_rough { ROUGH_TOLERANCE } else { 1e-5 },
             longest_step: 0.03 * widest * (self.belief.inputs() as f64),
             line_search_tries: 5,
             ..Settings::default()
@@ -156,13 +160,9 @@ impl Search<'_> {
                 Matrix::from_rows(&asked, self.belief.inputs()),
                 true,
             )?;
+            let Some(gradients) = &scores.gradient else { break };
             for (j, climb) in climbs.iter_mut().filter(|climb| climb.ask().is_some()).enumerate() {
-                let gradient = scores
-                    .gradient
-                    .iter()
-                    .flat_map(|all| all.row(j))
-                    .map(|slope| -slope / spread)
-                    .collect();
+                let gradient = gradients.row(j).iter().map(|slope| -slope / spread).collect();
                 climb.tell(Evaluation {
                     value: -scores.values[j] / spread,
                     gradient,

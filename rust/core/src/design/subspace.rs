@@ -20,7 +20,7 @@ pub fn difference_step(process: &Process) -> f64 {
     let covariance = process.covariance();
     let is_rough =
         matches!(covariance.kernel.family(), Some(Family::Matern32 | Family::RadialMatern32));
-    let shortest = covariance.scales.lengthscales.iter().copied().fold(1.0, f64::min);
+    let shortest = covariance.shortest().into_iter().fold(1.0, f64::min);
     shortest * if is_rough { 3e-4 } else { 1e-2 }
 }
 
@@ -143,9 +143,11 @@ fn by_quadrature(
     }
     for rows in threads::blocks(points.rows(), (64 / d).max(1)) {
         context.check()?;
-        let covariance = process
-            .system
-            .covariance(&differences::stencil(&points.pick_rows(rows.clone()), step), None)?;
+        let stencil = differences::stencil(&points.pick_rows(rows.clone()), step);
+        let system = &process.system;
+        let mut covariance =
+            system.between(&system.uncertainty(&stencil, 2 * d)?, None, context)?;
+        covariance.mirror_lower();
         for (z, share) in of_variance[rows].iter().enumerate() {
             for (i, j) in (0..d).flat_map(|i| (0..d).map(move |j| (i, j))) {
                 let (a, b) = (2 * (z * d + i), 2 * (z * d + j));

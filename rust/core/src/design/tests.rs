@@ -4,7 +4,7 @@ use crate::Matrix;
 use crate::context::Context;
 use crate::emulator::Emulator;
 use crate::noise::{NoiseModel, Varying};
-use crate::samples::{assert_close, entries, fitter, points, solvers};
+use crate::samples::{assert_close, entries, fitter, points, solvers, sparse};
 
 static UNITS: Units = Units { offset: 0.0, scale: 1.0, variance: 1.0, transformed: Vec::new() };
 
@@ -44,6 +44,33 @@ fn criteria_agree_under_either_solver_after_a_planned_run() {
             [scores.values, entries(&scores.gradient.unwrap()), scorer.replicates(&belief).unwrap()]
         });
         dense.iter().zip(&textbook).for_each(|(a, b)| assert_close(a, b, tolerance));
+    }
+}
+
+#[test]
+fn criteria_agree_without_features_after_planned_runs() {
+    let (dense, domain, context) = (&emulators()[0], unit_square(), &Context::default());
+    let (data, ratios) = (dense.process.data.clone(), dense.process.ratios.clone().unwrap());
+    let exact = dense.conditioned(data, &ratios, &sparse(6, Some(100)), context).unwrap();
+    for (criterion, tolerance) in [
+        (Builtin::Imspe, 1e-2),
+        (Builtin::Icu { threshold: 0.3, points: 32 }, 1e-6),
+        (Builtin::ActiveSubspace { points: 32 }, 1e-4),
+    ] {
+        let [wanted, found] = [dense, &exact].map(|emulator| {
+            let mut belief = Belief::new(emulator, &UNITS, &domain.replicable, context);
+            let mut scorer = criterion.scorer(&belief, &domain).unwrap();
+            for point in [vec![0.4, 0.6], belief.system.sites().row(3), vec![0.45, 0.6]] {
+                let step = belief.step(belief.run_at(point, 0.0)).unwrap();
+                scorer = scorer.after(&belief, &step).unwrap();
+                belief = belief.after(&step).unwrap();
+            }
+            let shares = allocation::shares(&belief, &*scorer, &domain).unwrap();
+            let values = scorer.values(&belief, &points(5, 2)).unwrap();
+            [values, scorer.replicates(&belief).unwrap(), shares]
+        });
+        (0..2).for_each(|part| assert_close(&found[part], &wanted[part], tolerance));
+        assert_close(&found[2], &wanted[2], 2e-2);
     }
 }
 

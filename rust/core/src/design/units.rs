@@ -8,7 +8,7 @@ use crate::output::{OutputScale, Spread};
 use crate::{Matrix, Result, threads};
 
 /// How one coded output is standardised, and the scale on which it is modelled.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 pub struct OutputUnits {
     pub offset: f64,
     pub unit: f64,

@@ -6,10 +6,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Matrix;
 use crate::kernel::Covariance;
 use crate::kernel::category::Arrangement;
 use crate::sampling::squared_distance;
+use crate::{Matrix, threads};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Bump {
@@ -23,6 +23,9 @@ pub struct Inflation {
     bumps: Vec<Bump>,
     /// For each input, or for none: the least and the greatest site, and their usual spacing.
     edges: Vec<[f64; 3]>,
+    /// Multiplies w everywhere, where predictions are sharper or blunter than the likelihood has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    level: Option<f64>,
 }
 
 /// What w gains far beyond the sites. It gains half of that at two spacings from the edge.
@@ -38,7 +41,7 @@ fn scaled(covariance: &Covariance, points: &Matrix) -> Matrix {
 }
 
 /// The squared distance between two `scaled` points.
-fn metric(covariance: &Covariance) -> impl Fn(&[f64], &[f64]) -> f64 {
+fn metric(covariance: &Covariance) -> impl Fn(&[f64], &[f64]) -> f64 + Sync {
     let (categories, lengthscales) =
         (covariance.categories.iter(), &covariance.scales.lengthscales);
     let all: Vec<_> = categories.map(|each| each.arranged(lengthscales[each.input])).collect();
@@ -69,22 +72,29 @@ impl Inflation {
             let radius = gaps.select_nth_unstable_by(farthest, f64::total_cmp).1.sqrt();
             Bump { centre, radius: radius.max(1e-30), height }
         };
-        let bumps = heights.iter().enumerate().filter(|(_, height)| **height > 0.0).map(bump);
-        Self { bumps: bumps.collect(), edges: Vec::new() }
+        let raised = heights.iter().enumerate().filter(|(_, height)| **height > 0.0).collect();
+        Self { bumps: threads::map(raised, true, bump), ..Self::default() }
     }
 
     pub fn with_edges(self, edges: Vec<[f64; 3]>) -> Self {
         Self { edges, ..self }
     }
 
+    pub fn with_level(self, level: f64) -> Self {
+        Self { level: Some(level), ..self }
+    }
+
     /// Whether w is 1 throughout a box.
     pub fn is_absent_from(&self, bounds: &[(f64, f64)]) -> bool {
         let is_inside =
             |(edge, bound): (&[f64; 3], &(f64, f64))| edge[0] <= bound.0 && bound.1 <= edge[1];
-        self.bumps.is_empty() && self.edges.iter().zip(bounds).all(is_inside)
+        self.bumps.is_empty()
+            && self.level.is_none()
+            && self.edges.iter().zip(bounds).all(is_inside)
     }
 
-    pub fn is_empty(&self) -> bool {
+    /// Whether w is the same everywhere.
+    pub fn is_flat(&self) -> bool {
         self.bumps.is_empty() && self.edges.is_empty()
     }
 
@@ -93,6 +103,7 @@ impl Inflation {
         let are_edges =
             self.edges.iter().all(|[low, high, spacing]| low <= high && *spacing >= 1e-30);
         are_edges
+            && self.level.is_none_or(|level| (1e-30..1e30).contains(&level))
             && [0, inputs].contains(&self.edges.len())
             && self.bumps.iter().all(|bump| {
                 bump.centre.len() == inputs
@@ -101,12 +112,22 @@ impl Inflation {
             })
     }
 
+    /// w at some of the sites, each without its own bump.
+    pub fn without_own(&self, covariance: &Covariance, sites: &Matrix) -> Vec<f64> {
+        let (columns, mut factors) = (scaled(covariance, sites), self.at(covariance, sites).0);
+        for (j, factor) in factors.iter_mut().enumerate() {
+            let own = self.bumps.iter().filter(|bump| bump.centre == columns.col(j));
+            *factor -= self.level.unwrap_or(1.0) * own.map(|bump| bump.height).sum::<f64>();
+        }
+        factors
+    }
+
     /// w at each point, and the gradient of log w, m × d.
     pub fn at(&self, covariance: &Covariance, points: &Matrix) -> (Vec<f64>, Matrix) {
-        let mut factors = vec![1.0; points.rows()];
+        let (level, mut factors) = (self.level.unwrap_or(1.0), vec![1.0; points.rows()]);
         let mut gradient = Matrix::zeros(points.rows(), points.cols());
-        if self.is_empty() {
-            return (factors, gradient);
+        if self.is_flat() {
+            return (vec![level; points.rows()], gradient);
         }
         let (columns, apart) = (scaled(covariance, points), metric(covariance));
         for (j, factor) in factors.iter_mut().enumerate() {
@@ -131,6 +152,7 @@ impl Inflation {
                 gradient[(j, l)] += BEYOND * outside * inside * inside / spacing;
             }
             (0..points.cols()).for_each(|l| gradient[(j, l)] /= *factor);
+            *factor *= level;
             covariance.categories.iter().for_each(|each| gradient[(j, each.input)] = 0.0);
         }
         (factors, gradient)

@@ -1,9 +1,11 @@
 //! A fitted emulator: the process, its noise, and the record of its fit.
 
+mod draws;
 mod inflation;
 mod predict;
 mod saved;
 mod surface;
+mod terms;
 mod update;
 
 pub use inflation::Inflation;

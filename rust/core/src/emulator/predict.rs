@@ -7,6 +7,8 @@ use crate::{Matrix, Result, threads};
 
 /// Points are taken this many at a time, so that memory does not grow as points × n.
 const BLOCK: usize = 256;
+/// An approximation's points cost more each, so fewer of them are worth a thread.
+const SPARSE_BLOCK: usize = 48;
 
 pub struct Prediction {
     /// m × k.
@@ -33,7 +35,7 @@ pub struct LeaveOneOut {
 
 impl Emulator {
     /// The columns that `job` gives for each block of points, stacked. It must give `columns` of them.
-    fn in_blocks(
+    pub(super) fn in_blocks(
         &self,
         points: &Matrix,
         columns: usize,
@@ -41,8 +43,9 @@ impl Emulator {
         job: impl Fn(&Matrix) -> Result<Vec<Matrix>> + Sync,
     ) -> Result<Matrix> {
         let mut all = Matrix::zeros(points.rows(), columns);
-        let is_native = self.process.covariance().kernel.family().is_some();
-        for batch in threads::blocks(points.rows(), BLOCK).chunks(64) {
+        let is_native = self.process.system.parts.is_native();
+        let block = if self.process.system.solver.approximates() { SPARSE_BLOCK } else { BLOCK };
+        for batch in threads::blocks(points.rows(), block).chunks(64) {
             let results = threads::map(batch.to_vec(), is_native, |rows| {
                 context.check()?;
                 job(&points.pick_rows(rows))
@@ -70,6 +73,12 @@ impl Emulator {
         })
     }
 
+    /// λ at any number of points.
+    pub fn noise_ratios(&self, points: &Matrix, context: &Context) -> Result<Vec<f64>> {
+        let of_block = |block: &Matrix| Ok(vec![Matrix::column(&self.noise.ratios(block)?)]);
+        Ok(self.in_blocks(points, 1, context, of_block)?.col(0).to_vec())
+    }
+
     pub fn predict(&self, points: &Matrix, context: &Context) -> Result<Prediction> {
         let k = self.process.data.outputs();
         let all = self.in_blocks(points, k + 2, context, |block| {
@@ -93,7 +102,7 @@ impl Emulator {
             let of_variance = system.variance_gradient(block)?;
             let (ratios, of_log) = self.noise.evaluate(block, true)?;
             let (factors, of_log_factor) = self.inflation(block);
-            let variances = match self.record.inflation.is_empty() {
+            let variances = match self.record.inflation.is_flat() {
                 true => vec![0.0; block.rows()],
                 false => self.process.moments(block)?.variances,
             };
@@ -113,7 +122,7 @@ impl Emulator {
 
     /// Latent covariances between two sets of points, or within one.
     pub fn covariance(&self, a: &Matrix, b: Option<&Matrix>, context: &Context) -> Result<Matrix> {
-        let raw = self.process.system.covariance(a, b)?;
+        let raw = self.process.system.covariance(a, b, context)?;
         let roots = |points| self.inflation(points).0.iter().map(|w| w.sqrt()).collect::<Vec<_>>();
         let (of_rows, of_columns) = (roots(a), roots(b.unwrap_or(a)));
         let mut covariance = Matrix::from_fn(raw.rows(), raw.cols(), |i, j| {
@@ -125,6 +134,23 @@ impl Emulator {
             variances.iter().enumerate().for_each(|(i, variance)| covariance[(i, i)] = *variance);
         }
         Ok(covariance)
+    }
+
+    /// Some sites, each predicted as a new point would be but without its own runs. Where a solver
+    /// gives predictions more neighbours than its likelihood has, this is sharper than the next.
+    pub fn held_out(&self, sites: &[usize], context: &Context) -> Result<LeaveOneOut> {
+        let (process, k) = (&self.process, self.process.data.outputs());
+        let positions = Matrix::from_fn(sites.len(), 1, |j, _| sites[j] as f64);
+        let all = self.in_blocks(&positions, k + 1, context, |block| {
+            let found =
+                process.held_out(&block.col(0).iter().map(|&i| i as usize).collect::<Vec<_>>())?;
+            Ok(vec![found.means, Matrix::column(&found.variances)])
+        })?;
+        let points = process.data.sites.pick_rows(sites.iter().copied());
+        let factors = self.record.inflation.without_own(process.covariance(), &points);
+        let widened = all.col(k).iter().zip(factors).map(|(raw, w)| raw * w * self.record.widening);
+        let noise = sites.iter().map(|&i| process.system.excess(i)).collect();
+        Ok(LeaveOneOut { means: all.resized(sites.len(), k), latent: widened.collect(), noise })
     }
 
     /// In closed form, with the trend estimated anew and all other parameters held. The local

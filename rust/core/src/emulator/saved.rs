@@ -9,7 +9,7 @@ use crate::context::Context;
 use crate::data::Data;
 use crate::kernel::{Category, Covariance, Family, Kernel, Native, Scales, category};
 use crate::process::Process;
-use crate::solver::{Assembly, Nugget, Solver, System};
+use crate::solver::{Assembly, Nugget, SavedPlan, Solver, Sparse, System};
 use crate::trend::{Monomials, Trend};
 use crate::{Error, Matrix, Result};
 
@@ -31,6 +31,9 @@ struct SavedProcess {
     categories: Vec<Category>,
     ratios: Option<Vec<f64>>,
     nugget: f64,
+    /// None for the dense solver.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    sparse: Option<SavedPlan>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -63,16 +66,17 @@ fn are_positive(values: &[f64]) -> bool {
 }
 
 impl SavedProcess {
-    fn of(process: &Process) -> Self {
+    fn of(process: &Process) -> Result<Self> {
         let Covariance { scales, warp, warp_reach, categories, .. } = process.covariance().clone();
-        Self {
+        Ok(Self {
             scales,
             warp,
             warp_reach,
             categories,
             ratios: process.ratios.clone(),
             nugget: process.system.nugget.value,
-        }
+            sparse: process.system.factor.plan(&process.system.parts)?,
+        })
     }
 
     fn restore(
@@ -83,17 +87,14 @@ impl SavedProcess {
         solver: &Arc<dyn Solver>,
         context: &Context,
     ) -> Result<Process> {
-        let (Self { scales, warp, warp_reach, categories, ratios, nugget }, d) =
+        let (Self { scales, warp, warp_reach, categories, ratios, nugget, sparse }, d) =
             (self, data.inputs());
         require(category::are_sound(&categories, d), "categories")?;
         require(
             scales.lengthscales.len() == d && are_positive(&scales.lengthscales),
             "lengthscales",
         )?;
-        require(
-            are_positive(&scales.shape) && (scales.shape.is_empty() || kernel.family().is_none()),
-            "kernel parameters",
-        )?;
+        require(are_positive(&scales.shape) && kernel.accepts(&scales), "kernel parameters")?;
         require(
             [0, d].contains(&warp.len())
                 && warp.iter().all(|strength| (-30.0..300.0).contains(strength))
@@ -111,7 +112,17 @@ impl SavedProcess {
             trend,
             ratios.as_deref(),
         )?;
-        let system = System::with_nugget(solver, assembly, Nugget::of(nugget), context)?;
+        let system = match sparse {
+            None => System::with_nugget(solver, assembly, Nugget::of(nugget), context)?,
+            Some(plan) => {
+                let solver = Arc::new(Sparse::new(plan.fidelity));
+                let held: Arc<dyn Solver> = Arc::new(Sparse::restored(plan, &assembly)?);
+                System {
+                    solver,
+                    ..System::with_nugget(&held, assembly, Nugget::of(nugget), context)?
+                }
+            }
+        };
         let process = Process::new(data, ratios, system);
         require(
             process.coefficients().is_finite() && are_positive(&process.squares),
@@ -122,7 +133,12 @@ impl SavedProcess {
 }
 
 impl SavedSmooth {
-    fn restore(self, first: &Process, context: &Context) -> Result<Smooth> {
+    fn restore(
+        self,
+        first: &Process,
+        solver: &Arc<dyn Solver>,
+        context: &Context,
+    ) -> Result<Smooth> {
         let (d, n) = (first.data.inputs(), self.values.len());
         require(
             self.sites.iter().all(|site| site.len() == d)
@@ -143,7 +159,7 @@ impl SavedSmooth {
             Arc::new(data),
             kernel,
             Arc::new(Monomials::constant()),
-            &first.system.solver,
+            solver,
             context,
         )?;
         Ok(Smooth {
@@ -156,7 +172,7 @@ impl SavedSmooth {
 }
 
 impl Saved {
-    pub fn of(emulator: &Emulator) -> Self {
+    pub fn of(emulator: &Emulator) -> Result<Self> {
         let noise = match &emulator.noise {
             Surface::Constant(ratio) => SavedNoise::Constant { ratio: *ratio },
             Surface::Supplied { parameters, shift, .. } => {
@@ -165,7 +181,7 @@ impl Saved {
             Surface::Smooth(Smooth { process, signal, shift, spread }) => {
                 SavedNoise::Smooth(Box::new(SavedSmooth {
                     kernel: process.covariance().kernel.family(),
-                    process: SavedProcess::of(process),
+                    process: SavedProcess::of(process)?,
                     sites: (0..process.data.size()).map(|i| process.data.sites.row(i)).collect(),
                     counts: process.data.counts.clone(),
                     values: process.data.means.col(0).to_vec(),
@@ -175,14 +191,12 @@ impl Saved {
                 }))
             }
         };
-        Self {
-            process: SavedProcess::of(&emulator.process),
-            noise,
-            record: emulator.record.clone(),
-        }
+        let process = SavedProcess::of(&emulator.process)?;
+        Ok(Self { process, noise, record: emulator.record.clone() })
     }
 
-    /// Factors the covariance again. Errors finish the sentence "The file is damaged: ...".
+    /// Factors the covariance again, by `solver` unless a sparse plan was saved.
+    /// Errors finish the sentence "The file is damaged: ...".
     pub fn restore(
         self,
         data: Arc<Data>,
@@ -210,7 +224,9 @@ impl Saved {
         )?;
         let noise = match (self.noise, function) {
             (SavedNoise::Constant { ratio }, _) if ratio >= 0.0 => Surface::Constant(ratio),
-            (SavedNoise::Smooth(smooth), _) => Surface::Smooth(smooth.restore(&process, context)?),
+            (SavedNoise::Smooth(smooth), _) => {
+                Surface::Smooth(smooth.restore(&process, solver, context)?)
+            }
             (SavedNoise::Supplied { parameters, shift }, Some(function)) => {
                 Surface::Supplied { function, parameters, shift }
             }

@@ -11,6 +11,11 @@ pub trait NoiseFunction: Send + Sync {
 
     /// Their derivatives in the parameters, points × parameters, if known.
     fn jacobian(&self, points: &Matrix, parameters: &[f64]) -> Result<Option<Matrix>>;
+
+    /// Better parameters, for a function that learns from residuals. The columns of `residuals`
+    /// are each site's count, its local variance with that estimate's degrees of freedom, the
+    /// variance that it was fitted with, and the residual of each output's mean.
+    fn learn(&self, sites: &Matrix, residuals: &Matrix, parameters: &[f64]) -> Result<Vec<f64>>;
 }
 
 #[derive(Clone)]

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Emulator, Inflation};
+use super::{Emulator, Inflation, Record};
 use crate::Result;
 use crate::context::Context;
 use crate::data::Data;
-use crate::process::Process;
-use crate::solver::{Assembly, Nugget, System};
+use crate::process::{Likelihood, Process, Scaling};
+use crate::solver::{Assembly, Nugget, Solver, System};
 
 impl Emulator {
     /// `data` starts with this emulator's sites, in their order. New sites take the predicted
@@ -25,24 +25,29 @@ impl Emulator {
                 Some(variances.iter().map(|variance| variance / self.record.signals[0]).collect())
             }
             (None, Some(old)) if more.rows() == 0 => Some(old.clone()),
-            (None, Some(old)) => Some([old.clone(), self.noise.ratios(&more)?].concat()),
+            (None, Some(old)) => Some([old.clone(), self.noise_ratios(&more, context)?].concat()),
         };
         self.with_ratios(data, ratios, context)
     }
 
-    /// The same hyperparameters, conditioned on other runs. Each site takes the predicted noise,
-    /// plus its entry of `extra_ratios`.
+    /// The same hyperparameters, conditioned on other runs or by another solver. Each site takes
+    /// its entry of `given` for λ; or the predicted noise, if that entry is NaN or missing.
     pub fn conditioned(
         &self,
         data: Arc<Data>,
-        extra_ratios: &[f64],
+        given: &[f64],
+        solver: &Arc<dyn Solver>,
         context: &Context,
     ) -> Result<Self> {
         let mut ratios = None;
         if !self.is_deterministic() {
-            let predicted = self.noise.ratios(&data.sites)?;
-            ratios =
-                Some(predicted.iter().zip(extra_ratios).map(|(a, b)| a + b).collect::<Vec<_>>());
+            let mut all: Vec<f64> =
+                (0..data.size()).map(|i| *given.get(i).unwrap_or(&f64::NAN)).collect();
+            let open: Vec<usize> = (0..data.size()).filter(|&i| all[i].is_nan()).collect();
+            let predicted =
+                self.noise_ratios(&data.sites.pick_rows(open.iter().copied()), context)?;
+            open.iter().zip(predicted).for_each(|(&i, ratio)| all[i] = ratio);
+            ratios = Some(all);
         }
         let old = &self.process.system;
         let parts = Assembly::of(
@@ -51,8 +56,8 @@ impl Emulator {
             old.parts.trend.clone(),
             ratios.as_deref(),
         )?;
-        let nugget = Nugget::of(old.nugget.value.max(Nugget::rounding(data.size())));
-        let system = System::with_nugget(&old.solver, parts, nugget, context)?;
+        let nugget = Nugget::of(old.nugget.value.max(solver.rounding(data.size())));
+        let system = System::with_nugget(solver, parts, nugget, context)?;
         let process = Process::new(data, ratios, system).refined(self.record.refinements);
         Ok(Self { process, noise: self.noise.clone(), record: self.record.clone() })
     }
@@ -71,6 +76,23 @@ impl Emulator {
         let mut wider = self.clone();
         wider.record.inflation = wider.record.inflation.with_edges(edges);
         wider
+    }
+
+    /// The latent variances of predictions times `level`. Those of left-out sites stay.
+    pub fn levelled(&self, level: f64) -> Self {
+        let mut other = self.clone();
+        other.record.inflation = other.record.inflation.with_level(level);
+        other
+    }
+
+    /// With the most likely ν for the runs that it now holds.
+    pub fn reprofiled(&self) -> Self {
+        let (mut other, Record { restricted, process_dof: dof, .. }) = (self.clone(), &self.record);
+        let scaling = Scaling { restricted: *restricted, signals: None, dof: *dof };
+        other.record.signals = Likelihood::of(&self.process, &scaling).signals;
+        other.record.signal_dof =
+            self.record.signal_dof.map(|dof| dof.max(self.process.freedom(true)));
+        other
     }
 
     pub(crate) fn with_ratios(

@@ -4,6 +4,7 @@
 
 use emulant_dense::dot;
 
+use crate::context::Context;
 use crate::process::{Likelihood, Process};
 use crate::{Matrix, Result};
 
@@ -16,6 +17,7 @@ pub fn average_information(
     likelihood: &Likelihood,
     profiled: bool,
     is_absolute: bool,
+    context: &Context,
 ) -> Result<Matrix> {
     let (parts, n, k) = (&process.system.parts, process.data.size(), process.data.outputs());
     let (level, used) = (parts.placed.covariance.count(), k.min(MOST_OUTPUTS));
@@ -26,7 +28,7 @@ pub fn average_information(
         let mut moves = process
             .system
             .factor
-            .derivative_products(parts, alpha)?
+            .derivative_products(parts, alpha, context)?
             .resized(process.coefficients().rows(), level + 1);
         (0..n).for_each(|i| moves[(i, level)] = parts.noise[i] * alpha[i]);
         // For log ν, ∂K = K, so P u = α.
@@ -34,7 +36,7 @@ pub fn average_information(
         with_signal[level] += within;
         with_signal.push(process.squares[output]);
         let mut negated = Matrix::zeros(level + 1, level + 1);
-        process.system.factor.subtract_forms(&mut negated, moves, None);
+        process.system.factor.subtract_forms(&mut negated, moves);
         negated[(level, level)] -= within;
 
         let weight = 0.5 * likelihood.weights[output] * k as f64 / used as f64;

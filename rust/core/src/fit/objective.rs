@@ -11,17 +11,24 @@ use super::{Fitter, Levels, NoiseTerm, Parameters};
 use crate::optimize::{Coordinate, Detail, Evaluation, Problem, Settings, Stop};
 use crate::prior::Situation;
 use crate::process::{Likelihood, Process, Scaling, Slope};
-use crate::solver::{Assembly, System};
+use crate::solver::{Assembly, Solver, System};
 use crate::{Error, Matrix, Result};
 
 /// The prior spread of a log parameter, for the price that evidence pays for estimating it.
 const LOG_SPREAD: f64 = 2.0;
+/// An approximation's curvature costs more than its gradient. So it is kept until a coordinate has
+/// moved this far, and L-BFGS corrects it in between.
+const STALE: f64 = 0.7;
+/// Later steps would only fit the errors of an approximation.
+const APPROXIMATE_STEPS: usize = 8;
 
 pub struct Objective {
     fitter: Fitter,
     noise: NoiseTerm,
     layout: Layout,
     trend_rows: Arc<Matrix>,
+    /// The fitter's solver, with any approximation held as it is at the start.
+    solver: Arc<dyn Solver>,
     /// The latest point that had its curvature computed, which is usually the minimum.
     latest: Mutex<Option<(Vec<f64>, Matrix)>>,
 }
@@ -45,18 +52,28 @@ impl Objective {
         fitter.prior.check_solver(&*fitter.solver)?;
         let (layout, trend_rows) =
             (Layout::new(fitter, &noise, start)?, fitter.trend.at(&fitter.data.sites)?);
-        Ok(Self {
+        let mut objective = Self {
             fitter: fitter.clone(),
             noise,
             layout,
             trend_rows: Arc::new(trend_rows),
+            solver: fitter.solver.clone(),
             latest: Mutex::default(),
-        })
+        };
+        if fitter.solver.approximates() {
+            let parts = objective.assemble(&objective.layout.decode(&objective.start()))?.0;
+            objective.solver =
+                fitter.solver.held_at(&parts, &fitter.context)?.unwrap_or(objective.solver);
+        }
+        Ok(objective)
     }
 
-    fn solve(&self, parameters: &Parameters) -> Result<(Process, Likelihood, Levels<'_>)> {
-        let Fitter { data, trend, solver, options, context, .. } = &self.fitter;
-        context.count_evaluation()?;
+    /// The assembly, with λ and the pattern that gave it.
+    fn assemble(
+        &self,
+        parameters: &Parameters,
+    ) -> Result<(Assembly, Option<Vec<f64>>, Levels<'_>)> {
+        let Fitter { data, trend, .. } = &self.fitter;
         let levels = self.noise.pattern.at(&parameters.pattern, &parameters.covariance)?;
         let shift = parameters.level
             - parameters.signal.filter(|_| self.noise.is_absolute).map_or(0.0, f64::ln);
@@ -69,6 +86,17 @@ impl Objective {
             trend_rows: self.trend_rows.clone(),
             noise: Assembly::noise_of(data, ratios.as_deref()),
         };
+        Ok((assembly, ratios, levels))
+    }
+
+    fn solve(
+        &self,
+        solver: &Arc<dyn Solver>,
+        parameters: &Parameters,
+    ) -> Result<(Process, Likelihood, Levels<'_>)> {
+        let Fitter { data, options, context, .. } = &self.fitter;
+        context.count_evaluation()?;
+        let (assembly, ratios, levels) = self.assemble(parameters)?;
         let system = System::new(solver, assembly, options.conditioning.log_condition, context)?;
         let process = Process::new(data.clone(), ratios, system);
         let signals = parameters.signal.map(|signal| vec![signal; data.outputs()]);
@@ -100,12 +128,12 @@ impl Objective {
     }
 
     fn has_cheap_curvature(&self) -> bool {
-        self.fitter.kernel.family().is_some() && !self.layout.has_pattern()
+        self.fitter.kernel.is_native() && !self.layout.has_pattern()
     }
 
     fn posterior(&self, point: &[f64], detail: Detail) -> Result<Evaluation> {
         let (parameters, context) = (self.layout.decode(point), &self.fitter.context);
-        let (process, likelihood, levels) = self.solve(&parameters)?;
+        let (process, likelihood, levels) = self.solve(&self.solver, &parameters)?;
         let mut slope = Slope::zero(parameters.covariance.count(), self.fitter.data.size());
         let wanted = (detail > Detail::Value).then_some(&mut slope);
         let log_prior = self.log_prior(&parameters, &process, likelihood.signals[0], wanted)?;
@@ -119,10 +147,7 @@ impl Objective {
         }
         let mut curvature = None;
         if detail == Detail::Curvature || (detail == Detail::Step && self.has_cheap_curvature()) {
-            let information = self.information(&parameters, &process, &likelihood)?;
-            if let Ok(mut latest) = self.latest.lock() {
-                *latest = Some((point.to_vec(), information.clone()));
-            }
+            let information = self.information(point, &parameters, &process, &likelihood)?;
             curvature = Some(self.stiffened(information, &slope));
         }
         likelihood.add_slope(process, &mut slope, context)?;
@@ -143,15 +168,23 @@ impl Objective {
     /// The likelihood's average information about the free coordinates.
     fn information(
         &self,
+        point: &[f64],
         parameters: &Parameters,
         process: &Process,
         likelihood: &Likelihood,
     ) -> Result<Matrix> {
+        let reach = if self.solver.approximates() { STALE } else { 0.0 };
+        let is_near = |at: &[f64]| at.iter().zip(point).all(|(a, b)| (a - b).abs() <= reach);
+        let latest = self.latest.lock().ok().and_then(|latest| latest.clone());
+        if let Some((_, information)) = latest.filter(|(at, _)| is_near(at)) {
+            return Ok(information);
+        }
         let by_slot = average_information(
             process,
             likelihood,
             parameters.signal.is_none(),
             self.noise.is_absolute,
+            &self.fitter.context,
         )?;
         let (size, slots) = (self.layout.coordinates.len(), by_slot.rows());
         let mut information = Matrix::zeros(size, size);
@@ -159,6 +192,9 @@ impl Objective {
             (0..slots).filter_map(|slot| Some((slot, self.layout.place_of(slot)?))).collect();
         for &(a, i) in &free {
             free.iter().for_each(|&(b, j)| information[(i, j)] += by_slot[(a, b)]);
+        }
+        if let Ok(mut latest) = self.latest.lock() {
+            *latest = Some((point.to_vec(), information.clone()));
         }
         Ok(information)
     }
@@ -178,16 +214,14 @@ impl Objective {
 
     pub fn conclude(&self, point: &[f64], stop: Stop) -> Result<Fitted> {
         let parameters = self.layout.decode(point);
-        let (process, likelihood, _) = self.solve(&parameters)?;
+        let (process, likelihood, _) = self.solve(&self.fitter.solver, &parameters)?;
         let log_prior = self.log_prior(&parameters, &process, likelihood.signals[0], None)?;
         if !likelihood.value.is_finite() {
             return Err(Error::Singular);
         }
-        let remembered = self.latest.lock().ok().and_then(|mut latest| latest.take());
-        let information = match remembered.filter(|(at, _)| at == point) {
-            Some((_, information)) => information,
-            None if point.is_empty() => Matrix::zeros(0, 0),
-            None => self.information(&parameters, &process, &likelihood)?,
+        let information = match point.is_empty() {
+            true => Matrix::zeros(0, 0),
+            false => self.information(point, &parameters, &process, &likelihood)?,
         };
         let (price, effective_parameters) = self.laplace(&parameters, &information);
         let log_prior = log_prior.max(f64::MIN / 4.0);
@@ -245,7 +279,9 @@ impl Problem for Objective {
     }
 
     fn is_small(&self) -> bool {
-        self.fitter.data.size() <= 400 && self.fitter.data.outputs() <= 1000
+        // Descents side by side would share a kept curvature, in an order that threads decide.
+        let data = &self.fitter.data;
+        data.size() <= 400 && data.outputs() <= 1000 && !self.solver.approximates()
     }
 
     /// A log posterior's statistical error is about 1. Large fits stop well inside that, and small
@@ -254,13 +290,18 @@ impl Problem for Objective {
         let Fitter { data, options, .. } = &self.fitter;
         let n = data.size() as f64;
         let of_size = (n / 1000.0).min(1.0).powi(3) * (n / 30.0).min(1.0).powi(8);
-        let tolerance = 1e-2 * of_size.max(1e-10) * data.outputs() as f64;
+        let mut tolerance = 1e-2 * of_size.max(1e-10) * options.slack.max(1.0);
+        if self.solver.approximates() {
+            // Another approximation would move the optimum by more than this anyway.
+            tolerance = tolerance.max(1e-4 * n);
+        }
         Settings {
-            iterations: 200,
+            iterations: if self.solver.approximates() { APPROXIMATE_STEPS } else { 200 },
             gradient_tolerance: 1e-7,
-            value_tolerance: tolerance * options.slack.max(1.0),
+            value_tolerance: tolerance * data.outputs() as f64,
             longest_step: 2.0,
-            line_search_tries: 4,
+            // Without curvature, a first step can overshoot a narrow peak by many decades.
+            line_search_tries: if self.has_cheap_curvature() { 4 } else { 10 },
             // Without fresh curvature at each step, more of the past is worth keeping.
             memory: if self.has_cheap_curvature() { 6 } else { 20 },
         }

@@ -15,13 +15,18 @@ impl Fitter {
                 outcome => return outcome,
             }
         }
-        let objective = Arc::new(Objective::new(self, noise, start)?);
+        let objective = Arc::new(Objective::new(self, noise.clone(), start)?);
         if objective.coordinates().is_empty() {
             return objective.conclude(&[], Stop::NothingFree);
         }
         let Minimum { point, stop, .. } =
             self.optimizer.minimize(objective.clone(), self.options.seed)?;
-        objective.conclude(&point, stop)
+        let fitted = objective.conclude(&point, stop)?;
+        if self.solver.approximates() && matches!(stop, Stop::SmallGradient | Stop::SmallDecrease) {
+            // The search kept to the approximation that suited its start.
+            return self.refine(noise, Some(&fitted.parameters), usize::MAX);
+        }
+        Ok(fitted)
     }
 
     /// Takes at most `iterations` steps of L-BFGS.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::mixed::{Memberships, Mixed};
 use super::warp::{self, Warp};
 use super::{Category, Kernel, Scales, Visitor, Weights};
-use crate::{Matrix, Result};
+use crate::{Matrix, Result, differences};
 
 /// Its parameters are, in order: log lengthscales, log shape, warp strengths, the categories' own.
 #[derive(Clone)]
@@ -74,6 +74,33 @@ impl Covariance {
         self.numeric(self.warped(points))
     }
 
+    /// For each numeric input, the shortest lengthscale that any term has in it.
+    pub fn shortest(&self) -> Vec<f64> {
+        let mut shortest = self.kernel.shortest(&self.scales);
+        self.categories
+            .iter()
+            .for_each(|each| shortest[each.input] = self.scales.lengthscales[each.input]);
+        shortest
+    }
+
+    /// The prior variance at each point, over ν.
+    pub fn diagonal(&self, points: &Matrix) -> Result<Vec<f64>> {
+        if self.kernel.has_unit_diagonal() {
+            return Ok(vec![1.0; points.rows()]);
+        }
+        let odds: f64 = self.categories.iter().filter_map(|each| each.offset).map(f64::exp).sum();
+        let of_kernel = self.kernel.diagonal(&self.scales, &self.seen(points))?;
+        Ok(of_kernel.into_iter().map(|value| (value + odds) / (1.0 + odds)).collect())
+    }
+
+    /// Its gradient, m × d.
+    pub fn diagonal_gradient(&self, points: &Matrix) -> Result<Matrix> {
+        match self.kernel.has_unit_diagonal() {
+            true => Ok(Matrix::zeros(points.rows(), points.cols())),
+            false => differences::at_points(points, |at| self.diagonal(at)),
+        }
+    }
+
     /// Sites, made ready for many uses.
     pub fn place(&self, sites: &Matrix) -> Placed {
         let mixed = (!self.categories.is_empty())
@@ -111,13 +138,47 @@ impl Placed {
         Self { covariance: self.covariance.clone(), sites, warped, mixed, levels }
     }
 
+    /// These sites alone.
+    pub fn pick(&self, sites: impl IntoIterator<Item = usize>) -> Self {
+        let rows: Vec<usize> = sites.into_iter().collect();
+        let picked = |levels: &Vec<usize>| rows.iter().map(|&i| levels[i]).collect();
+        Self {
+            covariance: self.covariance.clone(),
+            sites: self.sites.pick_rows(rows.iter().copied()),
+            warped: self.warped.pick_rows(rows.iter().copied()),
+            mixed: self.mixed.clone(),
+            levels: self.levels.iter().map(picked).collect(),
+        }
+    }
+
+    /// Correlations of these sites, as rows, with others under the same covariance.
+    pub fn with(&self, others: &Self) -> Result<Matrix> {
+        self.with_seen(&others.warped, &others.levels, 0)
+    }
+
     /// Correlations of site i and point j, followed by `spare` rows of zeros.
     pub fn with_points(&self, points: &Matrix, spare: usize) -> Result<Matrix> {
+        let levels = self.mixed.as_ref().map(|mixed| mixed.memberships(points)).unwrap_or_default();
+        self.with_seen(&self.covariance.seen(points), &levels, spare)
+    }
+
+    fn with_seen(&self, seen: &Matrix, levels: &Memberships, spare: usize) -> Result<Matrix> {
         let Covariance { kernel, scales, .. } = &self.covariance;
-        let mut out = Matrix::zeros(self.size() + spare, points.rows());
-        kernel.fill(scales, &self.warped, &self.covariance.seen(points), &mut out)?;
+        let mut out = Matrix::zeros(self.size() + spare, seen.rows());
+        if self.size() > 0 {
+            kernel.fill(scales, &self.warped, seen, &mut out)?;
+        }
         if let Some(mixed) = &self.mixed {
-            mixed.apply([&self.levels, &mixed.memberships(points)], false, &mut out);
+            mixed.apply([&self.levels, levels], false, &mut out);
+        }
+        Ok(out)
+    }
+
+    /// C, of which only the lower triangle is sure to be filled.
+    pub fn lower(&self) -> Result<Matrix> {
+        let mut out = Matrix::zeros(self.size(), self.size());
+        if self.size() > 0 {
+            self.fill_lower(&mut out)?;
         }
         Ok(out)
     }
@@ -152,21 +213,23 @@ impl Placed {
     /// Σ_i w_ij ∂C_ij/∂θ in row j, for every parameter θ.
     pub fn sums(&self, weights: Weights) -> Result<Matrix> {
         let Covariance { kernel, scales, warp, categories, .. } = &self.covariance;
+        if self.size() == 0 {
+            return Ok(Matrix::zeros(0, self.covariance.count()));
+        }
         let tangents = (!warp.is_empty()).then(|| {
             let all = self.covariance.through(&self.sites, Warp::sensitivity);
             self.covariance.numeric(Cow::Owned(all))
         });
         let of_kernel = |weights| kernel.sums(scales, &self.warped, tangents.as_deref(), weights);
         let Some(mixed) = &self.mixed else { return of_kernel(weights) };
-        let (n, is_lower) = (self.size(), matches!(weights, Weights::BelowDiagonal(_)));
+        let (n, is_lower) = (self.size(), weights.is_lower());
         let mut matrix = Matrix::zeros(n, n);
         match is_lower {
             true => kernel.fill_lower(scales, &self.warped, &mut matrix)?,
             false => kernel.fill(scales, &self.warped, &self.warped, &mut matrix)?,
         }
         let of_levels = mixed.sums(&self.levels, weights, &mut matrix);
-        let weights =
-            if is_lower { Weights::BelowDiagonal(&matrix) } else { Weights::Whole(&matrix) };
+        let weights = weights.replaced(&matrix);
         let mut sums = of_kernel(weights)?.resized(n, self.covariance.count());
         let own = self.covariance.first_of_categories()..sums.cols();
         for (from, to) in categories.iter().map(|each| each.input).chain(own).enumerate() {
@@ -177,13 +240,22 @@ impl Placed {
 
     /// tr(W ∂C/∂θ) for every parameter θ, from the lower triangle of a symmetric W.
     pub fn contract(&self, weights: &Matrix) -> Result<Vec<f64>> {
-        let sums = self.sums(Weights::BelowDiagonal(weights))?;
+        let sums = if self.covariance.kernel.has_unit_diagonal() {
+            self.sums(Weights::BelowDiagonal(weights))?
+        } else {
+            let mut halved = weights.clone();
+            (0..self.size()).for_each(|i| halved[(i, i)] /= 2.0);
+            self.sums(Weights::Lower(&halved))?
+        };
         Ok((0..sums.cols()).map(|position| 2.0 * sums.col(position).iter().sum::<f64>()).collect())
     }
 
     /// Σ_i w_ij ∇k(site i, point j) in row j.
     pub fn point_gradient(&self, points: &Matrix, weights: &Matrix) -> Result<Matrix> {
         let Covariance { kernel, scales, warp, .. } = &self.covariance;
+        if self.size() == 0 {
+            return Ok(Matrix::zeros(points.rows(), points.cols()));
+        }
         let mut weights = Cow::Borrowed(weights);
         if let Some(mixed) = &self.mixed {
             let pair = [&self.levels, &mixed.memberships(points)];

@@ -1,21 +1,27 @@
 //! Correlation functions.
 
 pub mod category;
+mod composite;
 mod covariance;
+mod linear;
 mod mixed;
 mod native;
 mod profile;
 mod sweep;
 pub mod warp;
 
+use std::sync::Arc;
+
 pub use category::Category;
+pub use composite::{Composite, Slots, Structure, Term};
 pub use covariance::{Covariance, Placed};
 use emulant_dense::dot;
+pub use linear::Linear;
 pub use native::Native;
 pub use profile::Family;
 use serde::{Deserialize, Serialize};
 
-use crate::{Matrix, Result, differences};
+use crate::{Error, Matrix, Result, differences, threads};
 
 /// A kernel's parameters, all positive.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -44,6 +50,8 @@ impl Scales {
 pub enum Weights<'a> {
     /// w_ij from a matrix where i > j, and 0 elsewhere.
     BelowDiagonal(&'a Matrix),
+    /// The same where i ≥ j.
+    Lower(&'a Matrix),
     /// w_ij = v_i.
     Vector(&'a [f64]),
     /// w_ij from a matrix.
@@ -55,8 +63,22 @@ impl<'a> Weights<'a> {
     fn of_site(self, j: usize) -> (usize, &'a [f64]) {
         match self {
             Self::BelowDiagonal(matrix) => (j + 1, &matrix.col(j)[j + 1..]),
+            Self::Lower(matrix) => (j, &matrix.col(j)[j..]),
             Self::Vector(vector) => (0, vector),
             Self::Whole(matrix) => (0, matrix.col(j)),
+        }
+    }
+
+    fn is_lower(self) -> bool {
+        matches!(self, Self::BelowDiagonal(_) | Self::Lower(_))
+    }
+
+    /// The weights of the same pairs, from another matrix.
+    fn replaced(self, matrix: &Matrix) -> Weights<'_> {
+        match self {
+            Self::BelowDiagonal(_) => Weights::BelowDiagonal(matrix),
+            Self::Lower(_) => Weights::Lower(matrix),
+            Self::Vector(_) | Self::Whole(_) => Weights::Whole(matrix),
         }
     }
 }
@@ -64,7 +86,10 @@ impl<'a> Weights<'a> {
 /// Receives one derivative of C after another, with its position among the parameters.
 pub type Visitor<'a> = &'a mut dyn FnMut(usize, &Matrix);
 
-/// A correlation function, equal to 1 at zero distance. Only `fill` is required.
+/// A sum of products. Each factor is a function of one input, which it comes with.
+pub type Products = Vec<Vec<(usize, Matrix)>>;
+
+/// A covariance function, up to a factor. Only `fill` is required, if it is 1 at zero distance.
 pub trait Kernel: Send + Sync {
     /// Write k(site i, point j) into the top rows of `out`.
     fn fill(
@@ -84,6 +109,15 @@ pub trait Kernel: Send + Sync {
         let mut out = Matrix::zeros(sites.rows(), points.rows());
         self.fill(scales, sites, points, &mut out)?;
         Ok(out)
+    }
+
+    fn has_unit_diagonal(&self) -> bool {
+        true
+    }
+
+    /// k(x, x) at each point.
+    fn diagonal(&self, scales: &Scales, points: &Matrix) -> Result<Vec<f64>> {
+        numerical_diagonal(self, scales, points)
     }
 
     /// The derivative of C in the log of each parameter.
@@ -151,10 +185,71 @@ pub trait Kernel: Send + Sync {
         Ok(None)
     }
 
-    /// The built-in family, for kernels that have one.
+    /// The kernel as a sum of products over inputs, if it is one. Each factor is between the
+    /// sites, as rows, and the column of `positions` for its input.
+    fn along_axes(
+        &self,
+        scales: &Scales,
+        sites: &Matrix,
+        positions: &Matrix,
+    ) -> Result<Option<Products>> {
+        if sites.cols() == 1 {
+            return Ok(Some(vec![vec![(0, self.between(scales, sites, positions)?)]]));
+        }
+        let along = |l: usize| {
+            let scales = Scales { lengthscales: vec![scales.lengthscales[l]], shape: vec![] };
+            Ok((
+                l,
+                self.between(&scales, &sites.pick_columns(&[l]), &positions.pick_columns(&[l]))?,
+            ))
+        };
+        let is_product = self.family().is_some_and(Family::is_product);
+        is_product
+            .then(|| Ok(vec![(0..sites.cols()).map(along).collect::<Result<_>>()?]))
+            .transpose()
+    }
+
+    /// Whether it runs within the core, so that it is quick and any thread may call it.
+    fn is_native(&self) -> bool {
+        self.family().is_some()
+    }
+
+    /// Whether parameters that were read from a file are enough for it.
+    fn accepts(&self, scales: &Scales) -> bool {
+        scales.shape.is_empty() || self.family().is_none()
+    }
+
+    /// For each input, the shortest lengthscale that any term has in it.
+    fn shortest(&self, scales: &Scales) -> Vec<f64> {
+        scales.lengthscales.clone()
+    }
+
+    /// One term of a sum, with its share.
+    fn term(&self, _position: usize) -> Result<Arc<dyn Kernel>> {
+        Err(Error::Input("The kernel is not a sum.".into()))
+    }
+
+    /// The built-in stationary family, for kernels that have one.
     fn family(&self) -> Option<Family> {
         None
     }
+}
+
+/// The fallback of [`Kernel::diagonal`], from the matrices of a few points at a time.
+pub fn numerical_diagonal<K: Kernel + ?Sized>(
+    kernel: &K,
+    scales: &Scales,
+    points: &Matrix,
+) -> Result<Vec<f64>> {
+    if kernel.has_unit_diagonal() {
+        return Ok(vec![1.0; points.rows()]);
+    }
+    let mut diagonal = Vec::new();
+    for some in threads::blocks(points.rows(), 64).into_iter().map(|rows| points.pick_rows(rows)) {
+        let matrix = kernel.between(scales, &some, &some)?;
+        diagonal.extend((0..some.rows()).map(|j| matrix[(j, j)]));
+    }
+    Ok(diagonal)
 }
 
 /// The fallback of [`Kernel::derivatives`].

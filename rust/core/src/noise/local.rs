@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::smoother::Smoother;
-use crate::Result;
 use crate::data::Data;
 use crate::fit::{Fitted, Fitter};
 use crate::kernel::Category;
 use crate::kernel::category::squared_gap;
 use crate::process::Process;
+use crate::{Matrix, Result, threads};
 
 /// No local variance counts as less than this share of the pooled one: replicates can be identical.
 const FLOOR: f64 = 1e-6;
@@ -47,6 +47,19 @@ impl LocalVariances {
             // Outputs of one simulator are correlated, so k of them count as √k.
             errors: freedom.iter().map(|m| 2.0 / (m * k.sqrt())).collect(),
         }
+    }
+
+    /// What [`crate::emulator::NoiseFunction::learn`] is given. Variances are coded.
+    pub fn table(&self, fitted: &Fitted) -> Matrix {
+        let (process, signal) = (&fitted.process, super::mean(&fitted.likelihood.signals));
+        let (data, noise) = (&process.data, &process.system.parts.noise);
+        Matrix::from_fn(data.size(), 4 + data.outputs(), |i, column| match column {
+            0 => data.counts[i],
+            1 => signal * self.ratios[i],
+            2 => 2.0 / self.errors[i],
+            3 => signal * noise[i] * data.counts[i],
+            _ => noise[i] * process.alpha(column - 4)[i],
+        })
     }
 
     fn responses(&self, logs: &[f64]) -> Vec<f64> {
@@ -110,13 +123,16 @@ fn floors(data: &Data, categories: &[Category]) -> Vec<f64> {
             is_pinned[i] &= shared.iter().any(|&limit| is_at(limit, means[i]));
         }
     }
-    let (sites, reach) =
-        (data.sites.transposed(), 2.0 * (n as f64).powf(-1.0 / data.inputs() as f64));
+    if !is_pinned.contains(&true) || !is_pinned.contains(&false) {
+        return vec![FLOOR; n];
+    }
+    let free = data.sites.pick_rows((0..n).filter(|&i| !is_pinned[i])).transposed();
+    let reach = 2.0 * (n as f64).powf(-1.0 / data.inputs() as f64);
     let floor = |i: usize| {
-        let free = (0..n).filter(|&other| is_pinned[i] && !is_pinned[other]);
-        let categorical = || categories.iter().map(|each| each.input);
-        let gaps = free.map(|other| squared_gap(categorical(), sites.col(i), sites.col(other)));
+        let (site, categorical) = (data.sites.row(i), || categories.iter().map(|each| each.input));
+        let others = 0..if is_pinned[i] { free.cols() } else { 0 };
+        let gaps = others.map(|other| squared_gap(categorical(), &site, free.col(other)));
         FLOOR.max(PINNED_FLOOR * (-gaps.fold(f64::INFINITY, f64::min) / (reach * reach)).exp())
     };
-    (0..n).map(floor).collect()
+    threads::map((0..n).collect(), n > 1000, floor)
 }

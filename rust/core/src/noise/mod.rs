@@ -2,6 +2,7 @@
 
 mod constant;
 mod joint;
+mod learned;
 mod local;
 mod smoother;
 mod supplied;
@@ -12,6 +13,7 @@ mod varying;
 
 pub use constant::{Constant, NoNoise};
 pub use joint::{Joint, Link};
+pub use learned::Learned;
 pub use supplied::Supplied;
 pub use tabulated::{Empirical, Known};
 pub use varying::Varying;

@@ -53,7 +53,8 @@ fn every_noise_model_fits_restores_updates_and_refits_alike_under_either_solver(
             let first = model.fit(&fitter, None).unwrap();
             let Fitter { data, kernel, trend, context, .. } = fitter.clone();
             fitter.data = Arc::new(grown(&data));
-            let restored = Saved::of(&first).restore(data, kernel, trend, None, &solver, &context);
+            let restored =
+                Saved::of(&first).unwrap().restore(data, kernel, trend, None, &solver, &context);
             let updated = restored.unwrap().updated(fitter.data.clone(), None, &context).unwrap();
             let refitted = can_refit.then(|| model.fit(&fitter, Some(&first)).unwrap());
             let mut all = Vec::new();

@@ -81,7 +81,7 @@ impl NoiseModel for Varying {
 }
 
 /// The pattern of `logs`, and parameters whose level restores their mean.
-fn centred(logs: &[f64], parameters: &Parameters) -> (NoiseTerm, Parameters) {
+pub(super) fn centred(logs: &[f64], parameters: &Parameters) -> (NoiseTerm, Parameters) {
     let level = mean(logs);
     let pattern: Vec<f64> = logs.iter().map(|log| log - level).collect();
     (NoiseTerm::relative(pattern), Parameters { level, pattern: vec![], ..parameters.clone() })
@@ -113,7 +113,7 @@ fn finished(
     emulator.record.overdispersion = overdispersion;
     emulator.record.gain_over_constant = gain;
     // Sites take the noise that is predicted there, so that a replicate and a run beside it agree.
-    let ratios = emulator.noise.ratios(&fitter.data.sites)?;
+    let ratios = emulator.noise_ratios(&fitter.data.sites, &fitter.context)?;
     emulator.with_ratios(fitter.data.clone(), Some(ratios), &fitter.context)
 }
 

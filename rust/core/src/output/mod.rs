@@ -9,7 +9,9 @@
 
 mod censored;
 mod moments;
+mod root;
 mod scale;
+mod table;
 #[cfg(test)]
 mod tests;
 

@@ -7,7 +7,8 @@
 
 use std::sync::LazyLock;
 
-use super::censored::{self, root};
+use super::censored;
+use super::root::root;
 use super::scale::{LARGEST_LOG, OutputScale, Spread, Transform};
 use crate::special::log_normal_density;
 

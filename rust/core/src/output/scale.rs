@@ -1,46 +1,58 @@
 //! One output's transform and limits.
 
-use serde::Deserialize;
+use std::sync::Arc;
+
+use serde::{Deserialize, Deserializer};
+
+use super::table::Table;
 
 /// Exponents are capped here, so that the square of any value is finite.
 pub(super) const LARGEST_LOG: f64 = 300.0;
 
 /// An increasing map G from the modelled scale.
-#[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
+#[derive(Clone, Debug, Deserialize, PartialEq)]
 #[serde(rename_all = "snake_case")]
 pub enum Transform {
     None,
     Log,
     Sqrt,
     Logit,
+    Supplied(#[serde(deserialize_with = "shared")] Arc<Table>),
+}
+
+fn shared<'de, D: Deserializer<'de>>(from: D) -> Result<Arc<Table>, D::Error> {
+    Table::deserialize(from).map(Arc::new)
 }
 
 impl Transform {
-    fn forward(self, x: f64) -> f64 {
+    fn forward(&self, x: f64) -> f64 {
         match self {
             Self::None => x,
             Self::Log => x.max(1e-300).ln(),
             Self::Sqrt => x.max(0.0).sqrt(),
             Self::Logit => x.max(1e-300).ln() - (1.0 - x).max(1e-300).ln(),
+            Self::Supplied(table) => table.forward(x),
         }
     }
 
     /// The log of the derivative of `forward`.
-    fn log_slope(self, x: f64) -> f64 {
+    fn log_slope(&self, x: f64) -> f64 {
         match self {
             Self::None => 0.0,
             Self::Log => -x.ln(),
             Self::Sqrt => -0.5 * (4.0 * x).ln(),
             Self::Logit => -(x * (1.0 - x)).ln(),
+            Self::Supplied(table) => table.log_slope(x),
         }
     }
 
-    fn inverse(self, z: f64) -> f64 {
+    fn inverse(&self, z: f64) -> f64 {
         match self {
             Self::None => z,
             Self::Log => z.min(LARGEST_LOG).exp(),
             Self::Sqrt => z.max(0.0).powi(2),
             Self::Logit => 1.0 / (1.0 + (-z).exp()),
+            Self::Supplied(table) => table.inverse(z),
         }
     }
 }
@@ -54,7 +66,7 @@ pub struct Spread {
 }
 
 /// y = origin + unit · G(± z), where the sign is that of `unit`. A negative unit mirrors G.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 pub struct OutputScale {
     pub transform: Transform,
     pub origin: f64,

@@ -86,6 +86,16 @@ impl Process {
         self.system.factor.moments(&self.system.parts, &self.solution, points)
     }
 
+    /// See [`crate::solver::Factor::term_moments`].
+    pub fn term_moments(&self, term: &Covariance, points: &Matrix) -> Result<Moments> {
+        self.system.factor.term_moments(&self.system.parts, term, &self.solution, points)
+    }
+
+    /// See [`crate::solver::Factor::held_out`].
+    pub fn held_out(&self, sites: &[usize]) -> Result<Moments> {
+        self.system.factor.held_out(&self.system.parts, &self.solution, sites, &self.data.means)
+    }
+
     /// The posterior mean of one output at the sites.
     pub fn site_means(&self, output: usize) -> Vec<f64> {
         let each = self

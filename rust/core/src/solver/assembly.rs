@@ -44,6 +44,11 @@ impl Assembly {
         self.noise.len()
     }
 
+    /// Whether several threads may evaluate the kernel at once.
+    pub fn is_native(&self) -> bool {
+        self.placed.covariance.kernel.is_native()
+    }
+
     /// A copy with `more` sites at the end. `noise` covers the old sites and the new.
     pub fn changed(&self, more: &Matrix, noise: Vec<f64>) -> Result<Self> {
         let mut parts = Self { noise, ..self.clone() };
@@ -53,6 +58,12 @@ impl Assembly {
             parts.trend_rows = Arc::new(rows.transposed());
         }
         Ok(parts)
+    }
+
+    /// Turns each point's φᵀAφ into its variance, which is never reported below its rounding error.
+    pub fn unexplained(&self, points: &Matrix, forms: Vec<f64>) -> Result<Vec<f64>> {
+        let pairs = self.placed.covariance.diagonal(points)?.into_iter().zip(forms);
+        Ok(pairs.map(|(prior, form)| (prior - form).max(f64::EPSILON)).collect())
     }
 
     /// The features φ of m points, (n + q) × m.

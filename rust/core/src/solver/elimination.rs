@@ -6,7 +6,10 @@ use std::sync::Arc;
 
 use emulant_dense::{dot, product};
 
-use super::{Assembly, Factor, Moments, Nugget, Solution, Solver, TraceWeights, Traces};
+use super::{
+    Assembly, Capability, Factor, Moments, Nugget, Solution, Solver, TraceWeights, Traces,
+    Uncertainty,
+};
 use crate::context::Context;
 use crate::kernel::Category;
 use crate::{Error, Matrix, Result, differences};
@@ -76,6 +79,10 @@ impl Solver for Elimination {
         "elimination"
     }
 
+    fn offers(&self, capability: Capability) -> bool {
+        capability == Capability::Features
+    }
+
     fn factor(&self, parts: &Assembly, nugget: f64, _: &Context) -> Result<Arc<dyn Factor>> {
         let mut matrix = parts.placed.with_points(&parts.placed.sites, 0)?;
         (0..parts.size()).for_each(|i| matrix[(i, i)] += parts.noise[i] + nugget);
@@ -101,11 +108,6 @@ impl Inverses {
     fn precision(&self) -> Matrix {
         let weighted = times(&self.trend_rows, &self.of_sites);
         minus(&self.of_sites, &times(&weighted.transposed(), &times(&self.of_trend, &weighted)))
-    }
-
-    fn variances(&self, parts: &Assembly, points: &Matrix) -> Result<Vec<f64>> {
-        let covariance = self.covariance(parts, points, None)?;
-        Ok((0..points.rows()).map(|j| covariance[(j, j)]).collect())
     }
 }
 
@@ -142,7 +144,7 @@ impl Factor for Inverses {
         })
     }
 
-    fn derivative_products(&self, parts: &Assembly, vector: &[f64]) -> Result<Matrix> {
+    fn derivative_products(&self, parts: &Assembly, vector: &[f64], _: &Context) -> Result<Matrix> {
         let all = derivatives(parts)?;
         Ok(Matrix::from_fn(parts.size(), all.len(), |i, p| dot(all[p].col(i), vector)))
     }
@@ -170,11 +172,15 @@ impl Factor for Inverses {
         Ok(Moments { means, variances: self.variances(parts, points)? })
     }
 
-    fn covariance(&self, parts: &Assembly, a: &Matrix, b: Option<&Matrix>) -> Result<Matrix> {
-        let b = b.unwrap_or(a);
-        let mut covariance = parts.placed.covariance.place(a).with_points(b, 0)?;
-        self.subtract_forms(&mut covariance, parts.features(a)?, Some(parts.features(b)?));
-        Ok(covariance)
+    /// The roots come from the eigenvectors of A, whose first q eigenvalues are negative.
+    fn uncertainty(&self, parts: &Assembly, points: &Matrix, _: usize) -> Result<Uncertainty> {
+        let size = parts.size() + self.of_trend.rows();
+        let mut whole = Matrix::from_fn(size, size, |i, j| f64::from(i == j));
+        self.solve(&mut whole);
+        let (values, vectors) = emulant_dense::eigen(&whole).ok_or(Error::Singular)?;
+        let root = Matrix::from_fn(size, size, |i, j| values[i].abs().sqrt() * vectors[(j, i)]);
+        let roots = times(&root.pick_rows((0..size).rev()), &parts.features(points)?);
+        Ok(Uncertainty { points: points.clone(), roots, removed: parts.size(), contrasts: vec![] })
     }
 
     fn mean_gradient(

@@ -5,10 +5,11 @@
 
 use std::sync::Arc;
 
-use emulant_dense::add_product;
+use emulant_dense::{add_product, product};
 
-use super::{Assembly, Nugget};
+use super::{Assembly, Nugget, SavedPlan, Uncertainty};
 use crate::context::Context;
+use crate::kernel::Covariance;
 use crate::{Error, Matrix, Result};
 
 /// Work that needs K as a whole n × n matrix, which a solver for many sites cannot afford.
@@ -18,6 +19,8 @@ pub enum Capability {
     Inverse,
     /// The solver implements [`Solver::bounding_nugget`].
     Eigenvalues,
+    /// Its predictions are those that [`Factor::solve`] makes of a point's features.
+    Features,
 }
 
 impl Capability {
@@ -26,6 +29,7 @@ impl Capability {
         let needed = match self {
             Self::Inverse => "the whole inverse",
             Self::Eigenvalues => "the eigenvalues",
+            Self::Features => "whole columns",
         };
         Error::Input(format!(
             "{feature} needs {needed} of the sites' covariance, which the {solver} solver does \
@@ -41,6 +45,22 @@ pub trait Solver: Send + Sync {
 
     /// Factors K. [`Error::Singular`] asks the caller to try again with a larger nugget.
     fn factor(&self, parts: &Assembly, nugget: f64, context: &Context) -> Result<Arc<dyn Factor>>;
+
+    /// The nugget that covers the rounding errors of a factor of so many sites.
+    fn rounding(&self, sites: usize) -> f64 {
+        Nugget::rounding(sites)
+    }
+
+    /// Whether K is approximated, in a way that is chosen to suit the hyperparameters.
+    fn approximates(&self) -> bool {
+        false
+    }
+
+    /// A solver that keeps to the approximation that suits `parts`, at any hyperparameters, so that
+    /// a search sees a smooth likelihood. An exact solver has none.
+    fn held_at(&self, _parts: &Assembly, _: &Context) -> Result<Option<Arc<dyn Solver>>> {
+        Ok(None)
+    }
 
     fn offers(&self, _: Capability) -> bool {
         false
@@ -112,7 +132,12 @@ pub trait Factor: Send + Sync {
     ) -> Result<Traces>;
 
     /// ∂K/∂θ times `vector`, with a column for each parameter θ of the covariance.
-    fn derivative_products(&self, parts: &Assembly, vector: &[f64]) -> Result<Matrix>;
+    fn derivative_products(
+        &self,
+        parts: &Assembly,
+        vector: &[f64],
+        context: &Context,
+    ) -> Result<Matrix>;
 
     // Solves. A right-hand side has n + q rows.
 
@@ -124,37 +149,51 @@ pub trait Factor: Send + Sync {
         self.solve(rhs)
     }
 
-    /// Subtracts aᵀA b from `out`, or aᵀA a if there is no `b`.
-    fn subtract_forms(&self, out: &mut Matrix, a: Matrix, b: Option<Matrix>) {
-        let mut solved = b.unwrap_or_else(|| a.clone());
+    /// Subtracts aᵀA a from `out`.
+    fn subtract_forms(&self, out: &mut Matrix, a: Matrix) {
+        let mut solved = a.clone();
         self.solve(&mut solved);
         add_product(out.view_mut(), -1.0, a.view().transpose(), solved.view());
     }
 
-    /// The features φ of m points that go with this K, (n + q) × m.
-    fn features(&self, parts: &Assembly, points: &Matrix) -> Result<Matrix> {
-        parts.features(points)
-    }
-
-    /// Row j is the gradient of wᵀφ at point j, where w is column j of `weights`.
-    fn feature_gradient(
-        &self,
-        parts: &Assembly,
-        points: &Matrix,
-        weights: &Matrix,
-    ) -> Result<Matrix> {
-        parts.feature_gradient(points, weights)
-    }
-
     // Predictions at m points. Each gradient is m × d.
+
+    /// The kriging weights, with a column for each point and the sites' rows first, and the variances.
+    fn kriging(&self, parts: &Assembly, points: &Matrix) -> Result<(Matrix, Vec<f64>)> {
+        let mut weights = parts.features(points)?;
+        let forms = self.solve(&mut weights);
+        Ok((weights, parts.unexplained(points, forms)?))
+    }
+
+    fn variances(&self, parts: &Assembly, points: &Matrix) -> Result<Vec<f64>> {
+        parts.unexplained(points, self.quadratic_forms(&mut parts.features(points)?))
+    }
 
     /// The means alone, m × k, which cost much less than variances.
     fn means(&self, parts: &Assembly, solution: &Solution, points: &Matrix) -> Result<Matrix>;
 
     fn moments(&self, parts: &Assembly, solution: &Solution, points: &Matrix) -> Result<Moments>;
 
-    /// The covariances between two sets of points, or within `a` if there is no `b`.
-    fn covariance(&self, parts: &Assembly, a: &Matrix, b: Option<&Matrix>) -> Result<Matrix>;
+    /// The moments of a part of the process, whose covariance with the whole is `term`.
+    fn term_moments(
+        &self,
+        parts: &Assembly,
+        term: &Covariance,
+        solution: &Solution,
+        points: &Matrix,
+    ) -> Result<Moments> {
+        let own = Assembly { placed: term.place(&parts.placed.sites), ..parts.clone() };
+        let mut features = own.placed.with_points(points, parts.trend_rows.rows())?;
+        let means = product(features.view().transpose(), solution.coefficients.view());
+        Ok(Moments {
+            means,
+            variances: own.unexplained(points, self.quadratic_forms(&mut features))?,
+        })
+    }
+
+    /// What the covariances of these points follow from. Each `group` of them is the stencil of a
+    /// finite difference, within which an approximation must not change.
+    fn uncertainty(&self, parts: &Assembly, points: &Matrix, group: usize) -> Result<Uncertainty>;
 
     fn mean_gradient(
         &self,
@@ -168,6 +207,7 @@ pub trait Factor: Send + Sync {
 
     /// The moments, and the gradient of the first output's mean + log(1 + spread · variance).
     /// Every step of a design search asks this of the noise, so a solver may do it in one pass.
+    /// The kernel must have a unit diagonal.
     fn inflated_mean_gradient(
         &self,
         parts: &Assembly,
@@ -189,6 +229,23 @@ pub trait Factor: Send + Sync {
     /// The diagonal of P. Left out, site i has the residual α_i / P_ii, with variance 1 / P_ii.
     fn precision_diagonal(&self) -> Vec<f64>;
 
+    /// The moments at some sites, each predicted as a new point would be but without its own run.
+    /// `values` are those that were regressed.
+    fn held_out(
+        &self,
+        parts: &Assembly,
+        solution: &Solution,
+        sites: &[usize],
+        values: &Matrix,
+    ) -> Result<Moments> {
+        let (precision, alpha) = (self.precision_diagonal(), &solution.coefficients);
+        let means = Matrix::from_fn(sites.len(), values.cols(), |j, k| {
+            values[(sites[j], k)] - alpha[(sites[j], k)] / precision[sites[j]]
+        });
+        let variances = sites.iter().map(|&i| 1.0 / precision[i] - parts.noise[i]).collect();
+        Ok(Moments { means, variances })
+    }
+
     /// The factor of `new`, which has the sites of `parts` first and may differ in its noise.
     /// None means that the caller should factor `new` afresh.
     fn updated(
@@ -196,6 +253,7 @@ pub trait Factor: Send + Sync {
         _parts: &Assembly,
         _new: &Assembly,
         _nugget: f64,
+        _: &Context,
     ) -> Result<Option<Arc<dyn Factor>>> {
         Ok(None)
     }
@@ -205,12 +263,11 @@ pub trait Factor: Send + Sync {
         None
     }
 
+    /// What a model file must hold for an approximation to be made again.
+    fn plan(&self, _: &Assembly) -> Result<Option<SavedPlan>> {
+        Ok(None)
+    }
+
     /// Gives the factor's storage to `context`, for the next factor of the same size.
     fn release(self: Arc<Self>, _: &Context) {}
-}
-
-/// Turns each φᵀAφ into the variance 1 − φᵀAφ, which is never reported below its rounding error.
-pub fn unexplained(mut forms: Vec<f64>) -> Vec<f64> {
-    forms.iter_mut().for_each(|form| *form = (1.0 - *form).max(f64::EPSILON));
-    forms
 }

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::interface::unexplained;
-use super::{Assembly, Capability, Factor, Nugget, Solver, TraceWeights, Traces};
+use super::{Assembly, Capability, Factor, Nugget, Solver, TraceWeights, Traces, Uncertainty};
 use crate::context::Context;
 use crate::{Error, Matrix, Result};
 
@@ -29,7 +28,7 @@ impl System {
     ) -> Result<Self> {
         let nugget = match log_condition {
             Some(bound) => solver.bounding_nugget(&parts, bound, context)?,
-            None => Nugget::of(Nugget::rounding(parts.size())),
+            None => Nugget::of(solver.rounding(parts.size())),
         };
         Self::with_nugget(solver, parts, nugget, context)
     }
@@ -47,7 +46,7 @@ impl System {
                 Err(Error::Singular) => context.check()?,
                 Err(error) => return Err(error),
             }
-            nugget = Nugget::of(10.0 * nugget.value.max(Nugget::rounding(parts.size())));
+            nugget = Nugget::of(10.0 * nugget.value.max(solver.rounding(parts.size())));
         }
         Err(Error::Singular)
     }
@@ -55,7 +54,7 @@ impl System {
     /// The system with `more` sites at the end. `noise` is λ / a for the old sites and the new.
     pub fn changed(&self, more: &Matrix, noise: Vec<f64>, context: &Context) -> Result<Self> {
         let (parts, nugget) = (self.parts.changed(more, noise)?, Nugget::of(self.nugget.value));
-        match self.factor.updated(&self.parts, &parts, nugget.value)? {
+        match self.factor.updated(&self.parts, &parts, nugget.value, context)? {
             Some(factor) => Ok(Self { parts, nugget, solver: self.solver.clone(), factor }),
             None => Self::with_nugget(&self.solver, parts, nugget, context),
         }
@@ -80,28 +79,48 @@ impl System {
 
     /// The features φ of m points, (n + q) × m.
     pub fn features(&self, points: &Matrix) -> Result<Matrix> {
-        self.factor.features(&self.parts, points)
+        self.parts.features(points)
     }
 
-    /// Row j is the gradient of wᵀφ at point j, where w is column j of `weights`.
-    pub fn feature_gradient(&self, points: &Matrix, weights: &Matrix) -> Result<Matrix> {
-        self.factor.feature_gradient(&self.parts, points, weights)
+    /// The latent variances over ν.
+    pub fn variances(&self, points: &Matrix) -> Result<Vec<f64>> {
+        self.factor.variances(&self.parts, points)
     }
 
-    /// The latent variances over ν at points with these features, which are overwritten.
-    pub fn variances(&self, features: &mut Matrix) -> Vec<f64> {
-        unexplained(self.factor.quadratic_forms(features))
+    /// The weights that the mean at each point puts on the sites, and the latent variances over ν.
+    pub fn kriging(&self, points: &Matrix) -> Result<(Matrix, Vec<f64>)> {
+        self.factor.kriging(&self.parts, points)
     }
 
-    /// The kriging weights Aφ, and the latent variances over ν.
-    pub fn weights(&self, mut features: Matrix) -> (Matrix, Vec<f64>) {
+    /// The same from features, where the solver offers [`Capability::Features`].
+    pub fn weights(&self, points: &Matrix, mut features: Matrix) -> Result<(Matrix, Vec<f64>)> {
         let forms = self.factor.solve(&mut features);
-        (features, unexplained(forms))
+        Ok((features, self.parts.unexplained(points, forms)?))
     }
 
     /// The latent covariances over ν between two sets of points, or within one.
-    pub fn covariance(&self, a: &Matrix, b: Option<&Matrix>) -> Result<Matrix> {
-        self.factor.covariance(&self.parts, a, b)
+    pub fn covariance(&self, a: &Matrix, b: Option<&Matrix>, context: &Context) -> Result<Matrix> {
+        let other = b.map(|b| self.uncertainty(b, 1)).transpose()?;
+        let mut covariance = self.between(&self.uncertainty(a, 1)?, other.as_ref(), context)?;
+        if b.is_none() {
+            covariance.mirror_lower();
+        }
+        Ok(covariance)
+    }
+
+    /// See [`Factor::uncertainty`].
+    pub fn uncertainty(&self, points: &Matrix, group: usize) -> Result<Uncertainty> {
+        self.factor.uncertainty(&self.parts, points, group)
+    }
+
+    /// As `covariance`. Within one set, only the lower triangle is sure to be filled.
+    pub fn between(
+        &self,
+        a: &Uncertainty,
+        b: Option<&Uncertainty>,
+        context: &Context,
+    ) -> Result<Matrix> {
+        a.covariance(&self.parts, self.nugget.value, b, context)
     }
 
     /// The gradient, m × d, of the latent variance over ν.

@@ -46,7 +46,12 @@ fn traces_agree_with_finite_differences() {
         });
     }
     assert_agree(1e-6, |system, _| {
-        entries(&system.factor.derivative_products(&system.parts, vectors.col(0)).unwrap())
+        entries(
+            &system
+                .factor
+                .derivative_products(&system.parts, vectors.col(0), &Context::default())
+                .unwrap(),
+        )
     });
 }
 
@@ -57,10 +62,12 @@ fn predictions_and_their_gradients_agree() {
         let Moments { means, variances } = factor.moments(&parts, solution, at).unwrap();
         [entries(&means), entries(&factor.means(&parts, solution, at).unwrap()), variances].concat()
     });
-    assert_agree(1e-10, |system, _| system.variances(&mut system.features(at).unwrap()));
-    assert_agree(1e-10, |system, _| entries(&system.weights(system.features(at).unwrap()).0));
+    assert_agree(1e-10, |system, _| system.variances(at).unwrap());
+    assert_agree(1e-10, |system, _| entries(&system.kriging(at).unwrap().0));
     for b in [None, Some(other)] {
-        assert_agree(1e-10, |system, _| entries(&system.covariance(at, b).unwrap()));
+        assert_agree(1e-10, |system, _| {
+            entries(&system.covariance(at, b, &Context::default()).unwrap())
+        });
     }
     assert_agree(1e-6, |system, _| entries(&system.variance_gradient(at).unwrap()));
     assert_agree(1e-6, |System { parts, factor, .. }, solution| {
@@ -80,7 +87,7 @@ fn a_changed_system_agrees_with_a_fresh_one() {
             let mut noise = [system.parts.noise.clone(), vec![0.04; more]].concat();
             noise[3] /= 2.0;
             let changed = system.changed(&points(more, 4), noise, &Context::default()).unwrap();
-            let covariance = changed.covariance(&points(5, 2), None).unwrap();
+            let covariance = changed.covariance(&points(5, 2), None, &Context::default()).unwrap();
             [entries(&covariance), changed.factor.precision_diagonal()].concat()
         });
     }

@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::formula::Formula;
 use super::pointwise::Pointwise;
-use super::{Criterion, Imspe, Scorer, reference};
+use super::{Criterion, Imspe, Scorer, worth};
 use crate::Result;
 use crate::design::{Belief, Domain};
 
@@ -31,11 +31,9 @@ impl Criterion for Builtin {
         match self {
             Self::Imspe => Imspe::scorer(belief, domain),
             Self::Icu { threshold, points } => {
-                reference::contour_uncertainty(belief, domain, *threshold, *points)
+                worth::contour_uncertainty(belief, domain, *threshold, *points)
             }
-            Self::ActiveSubspace { points } => {
-                reference::subspace_variance(belief, domain, *points)
-            }
+            Self::ActiveSubspace { points } => worth::subspace_variance(belief, domain, *points),
             Self::Pointwise(formula) => Ok(Arc::new(Pointwise(*formula))),
         }
     }

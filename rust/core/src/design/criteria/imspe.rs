@@ -5,9 +5,9 @@
 
 use std::sync::Arc;
 
-use emulant_dense::{add_scaled, dot, product};
+use emulant_dense::{add_scaled, below_diagonal_product, dot, product};
 
-use super::{BLOCK, Scorer, Scores, reference};
+use super::{BLOCK, Scorer, Scores, worth};
 use crate::design::belief::{Partials, Run, Step};
 use crate::design::integrals::{self, Integrals, Overlaps};
 use crate::design::{Belief, Domain};
@@ -37,7 +37,7 @@ impl Imspe {
     pub fn scorer(belief: &Belief, domain: &Domain) -> Result<Arc<dyn Scorer>> {
         let (system, n) = (&belief.system, belief.sites.len());
         let (points, weights) = domain.quadrature(32);
-        let typical = dot(&system.variances(&mut system.features(&points)?), &weights);
+        let typical = dot(&system.variances(&points)?, &weights);
         let is_resolved = typical * typical / n as f64 > LEAST_SIGNAL * ROUNDING;
         if domain.reference.is_none()
             && is_resolved
@@ -47,13 +47,11 @@ impl Imspe {
         {
             let table = table(&*integrals, belief)?;
             let inverse = system.inverse("The closed form of the IMSPE")?;
-            let spread = product(table.view(), inverse.view());
-            let value = 1.0 - (0..table.rows()).map(|i| spread[(i, i)]).sum::<f64>();
+            let value = integrals.prior_variance()?
+                - (0..table.rows()).map(|i| dot(table.col(i), inverse.col(i))).sum::<f64>();
             // Crowded sites make A large, and tr(A M) then cancels.
             if 1e2 * ROUNDING * (0..n).map(|i| inverse[(i, i)]).sum::<f64>() < value {
-                let squares = (0..n)
-                    .map(|i| system.excess(i).powi(2) * dot(inverse.col(i), spread.col(i)))
-                    .collect();
+                let squares = at_sites(&table, &inverse, belief);
                 return Ok(Arc::new(Self {
                     integrals,
                     table: Arc::new(table),
@@ -63,7 +61,7 @@ impl Imspe {
                 }));
             }
         }
-        reference::integrated_variance(belief, domain)
+        worth::integrated_variance(belief, domain)
     }
 
     /// Mγ − m for each point, and the average of cov(x, z)² less what rounding may have added.
@@ -97,6 +95,19 @@ impl Imspe {
     }
 }
 
+/// The average of cov(site, z)² for each site, which is its squared excess times (A M A)_ii.
+fn at_sites(table: &Matrix, inverse: &Matrix, belief: &Belief) -> Vec<f64> {
+    // M is symmetric, so half of it will do.
+    let half = below_diagonal_product(table.view(), inverse.view());
+    let diagonal: Vec<f64> = (0..table.rows()).map(|i| table[(i, i)]).collect();
+    let of_site = |i: usize| {
+        let terms = inverse.col(i).iter().zip(half.col(i)).zip(&diagonal);
+        let sum: f64 = terms.map(|((a, half), own)| a * (2.0 * half + own * a)).sum();
+        belief.system.excess(i).powi(2) * sum
+    };
+    (0..belief.sites.len()).map(of_site).collect()
+}
+
 fn table(integrals: &dyn Integrals, belief: &Belief) -> Result<Matrix> {
     let (trend, sites) = (integrals.trend_products(), belief.system.sites());
     let (n, q) = (sites.rows(), trend.rows());
@@ -104,7 +115,7 @@ fn table(integrals: &dyn Integrals, belief: &Belief) -> Result<Matrix> {
     let mut columns = table.columns_mut();
     let pieces =
         threads::blocks(n, BLOCK).into_iter().zip(columns[..n].chunks_mut(BLOCK)).collect();
-    let is_native = belief.system.parts.placed.covariance.kernel.family().is_some();
+    let is_native = belief.system.parts.is_native();
     let outcomes = threads::map(pieces, is_native, |(rows, columns)| {
         belief.context.check()?;
         let found = integrals.overlaps(&sites.pick_rows(rows), false)?.remove(0).with_features;
@@ -122,8 +133,12 @@ fn table(integrals: &dyn Integrals, belief: &Belief) -> Result<Matrix> {
 
 impl Scorer for Imspe {
     fn score(&self, belief: &Belief, points: Matrix, with_gradient: bool) -> Result<Scores> {
-        let overlaps = self.integrals.overlaps(&points, with_gradient)?;
-        let probe = belief.probe(points, with_gradient)?;
+        let (overlaps, probe) = threads::join(
+            belief.is_large(),
+            || self.integrals.overlaps(&points, with_gradient),
+            || belief.probe(points.clone(), with_gradient),
+        );
+        let (overlaps, probe) = (overlaps?, probe?);
         let (mut residuals, averages) = self.residuals(&probe.weights, &overlaps[0]);
         let values = averages
             .iter()
@@ -189,6 +204,10 @@ impl Scorer for Imspe {
             next.squares.push(averages[0] * (1.0 - probe.variances[0] / total).powi(2));
         }
         Ok(Arc::new(next))
+    }
+
+    fn is_an_average(&self) -> bool {
+        true
     }
 
     fn report(&self, score: f64) -> f64 {

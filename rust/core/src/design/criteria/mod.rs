@@ -5,7 +5,9 @@ mod formula;
 mod imspe;
 mod pointwise;
 mod reference;
+mod shifts;
 mod supplied;
+mod worth;
 
 use std::sync::Arc;
 
@@ -27,7 +29,7 @@ pub trait Criterion: Send + Sync {
 /// Higher is better.
 pub struct Scores {
     pub values: Vec<f64>,
-    /// m × d, if asked for.
+    /// m × d, if asked for and if the criterion has one under this solver.
     pub gradient: Option<Matrix>,
 }
 
@@ -38,12 +40,22 @@ pub trait Scorer: Send + Sync {
     /// The score of one more run at each site.
     fn replicates(&self, belief: &Belief) -> Result<Vec<f64>>;
 
+    /// As `replicates`, where that scores only a shortlist of very many sites.
+    fn every_replicate(&self, belief: &Belief) -> Result<Vec<f64>> {
+        self.replicates(belief)
+    }
+
     /// The scorer for the belief that follows `step`.
     fn after(self: Arc<Self>, belief: &Belief, step: &Step) -> Result<Arc<dyn Scorer>>;
 
     /// Whether scores are logarithms of a positive worth, which then cannot underflow.
     fn is_log(&self) -> bool {
         true
+    }
+
+    /// Whether it judges a run by the whole region. Any point near its peak then does as well.
+    fn is_an_average(&self) -> bool {
+        false
     }
 
     /// The criterion's conventional value for a score.
@@ -65,8 +77,7 @@ pub trait Scorer: Send + Sync {
 impl dyn Scorer {
     /// The scores of any number of points.
     pub fn values(&self, belief: &Belief, points: &Matrix) -> Result<Vec<f64>> {
-        let is_native =
-            self.is_native() && belief.system.parts.placed.covariance.kernel.family().is_some();
+        let is_native = self.is_native() && belief.system.parts.is_native();
         let blocks = threads::blocks(points.rows(), if is_native { BLOCK } else { 16 * BLOCK });
         let scores = threads::map(blocks, is_native, |rows| {
             Ok(self.score(belief, points.pick_rows(rows), false)?.values)

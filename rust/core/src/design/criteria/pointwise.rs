@@ -74,7 +74,7 @@ impl<'a> Prepared<'a> {
 /// That is the one formula which serves many outputs.
 fn pooled_variances(belief: &Belief, points: &Matrix) -> Result<Vec<f64>> {
     let factors = belief.units.variance_factors(belief.emulator, points, belief.context)?;
-    let variances = belief.system.variances(&mut belief.system.features(points)?);
+    let variances = belief.system.variances(points)?;
     let each = variances.iter().zip(factors);
     Ok(each.map(|(raw, factor)| (belief.latent_unit() * raw * factor).max(1e-300).ln()).collect())
 }

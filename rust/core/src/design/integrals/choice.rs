@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Integrals, product, supplied};
+use super::{Integrals, product, separable, supplied};
 use crate::Result;
 use crate::design::domain::Domain;
 use crate::solver::System;
@@ -16,6 +16,12 @@ pub fn for_system(system: &System, domain: &Domain) -> Result<Option<Arc<dyn Int
         _ if covariance.categories.iter().any(|each| each.offset.is_some()) => Ok(None),
         Some(_) => product::Product::over(&system.parts.placed, monomials, domain),
         None if !covariance.categories.is_empty() => Ok(None),
-        None => supplied::Supplied::over(&system.parts.placed, monomials, &domain.bounds),
+        None => match supplied::Supplied::over(&system.parts.placed, monomials, &domain.bounds)? {
+            // A lone plugin may have kinks that a Gauss rule would not resolve.
+            None if covariance.kernel.is_native() || covariance.kernel.term(0).is_ok() => {
+                separable::Separable::over(&system.parts.placed, monomials, &domain.bounds)
+            }
+            given => Ok(given),
+        },
     }
 }

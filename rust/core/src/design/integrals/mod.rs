@@ -6,6 +6,7 @@ mod levels;
 mod matern;
 mod nodes;
 mod product;
+mod separable;
 mod supplied;
 
 use std::sync::{Arc, LazyLock};
@@ -24,12 +25,25 @@ pub struct Overlaps {
     pub own: Vec<f64>,
 }
 
+impl Overlaps {
+    /// From those with the features, above a last row of the points' own.
+    fn from_table(table: &Matrix) -> Self {
+        let last = table.rows() - 1;
+        Self { with_features: table.resized(last, table.cols()), own: table.row(last) }
+    }
+}
+
 pub trait Integrals: Send + Sync {
     /// The overlaps, followed by their derivatives along each input if `with_slopes`.
     fn overlaps(&self, points: &Matrix, with_slopes: bool) -> Result<Vec<Overlaps>>;
 
     /// The average of h(z) h(z)ᵀ.
     fn trend_products(&self) -> Matrix;
+
+    /// The average of k(z, z).
+    fn prior_variance(&self) -> Result<f64> {
+        Ok(1.0)
+    }
 
     fn with_site(&self, point: &[f64]) -> Result<Arc<dyn Integrals>>;
 }

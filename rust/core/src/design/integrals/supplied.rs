@@ -24,7 +24,10 @@ impl Supplied {
             (&placed.covariance, placed.sites.pick_rows([0]));
         let applies =
             monomials.is_flat() && warp.is_empty() && bounds.iter().all(|(low, high)| high > low);
-        if !applies || kernel.integrals(scales, &site, &site, bounds)?.is_none() {
+        if !applies
+            || !kernel.has_unit_diagonal()
+            || kernel.integrals(scales, &site, &site, bounds)?.is_none()
+        {
             return Ok(None);
         }
         Ok(Some(Arc::new(Self {
@@ -66,12 +69,7 @@ impl Integrals for Supplied {
         for input in (0..points.cols()).filter(|_| with_slopes) {
             tables.push(crate::differences::of_matrix(|shift| self.table(points, input, shift))?);
         }
-        let last = self.placed.size() + self.trend_columns;
-        let split = |table: &Matrix| Overlaps {
-            with_features: table.resized(last, points.rows()),
-            own: table.row(last),
-        };
-        Ok(tables.iter().map(split).collect())
+        Ok(tables.iter().map(Overlaps::from_table).collect())
     }
 
     fn trend_products(&self) -> Matrix {

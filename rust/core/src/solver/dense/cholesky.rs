@@ -87,12 +87,11 @@ impl Cholesky {
         (dot(u, u), dot(t, t))
     }
 
-    /// Subtracts aᵀA b from `out`, given `a` and `b` whitened.
-    pub fn subtract_whitened(&self, out: &mut Matrix, a: &Matrix, b: &Matrix) {
-        let (a_top, a_bottom) = a.view().split_at_row(self.size());
-        let (b_top, b_bottom) = b.view().split_at_row(self.size());
-        dense::add_product(out.view_mut(), -1.0, a_top.transpose(), b_top);
-        dense::add_product(out.view_mut(), 1.0, a_bottom.transpose(), b_bottom);
+    /// Subtracts aᵀA a from `out`, given `a` whitened.
+    pub fn subtract_whitened(&self, out: &mut Matrix, a: &Matrix) {
+        let (top, bottom) = a.view().split_at_row(self.size());
+        dense::add_product(out.view_mut(), -1.0, top.transpose(), top);
+        dense::add_product(out.view_mut(), 1.0, bottom.transpose(), bottom);
     }
 
     /// The n × q matrix G such that P = K⁻¹ − G Gᵀ.

@@ -8,9 +8,9 @@ use std::sync::Arc;
 use emulant_dense::{add_scaled, product};
 
 use self::cholesky::Cholesky;
-use super::interface::unexplained;
 use super::{
     Assembly, Capability, Factor, Moments, Nugget, Solution, Solver, TraceWeights, Traces,
+    Uncertainty,
 };
 use crate::context::Context;
 use crate::kernel::Weights;
@@ -103,7 +103,7 @@ impl Factor for Cholesky {
         Ok(Traces { covariance, noise })
     }
 
-    fn derivative_products(&self, parts: &Assembly, vector: &[f64]) -> Result<Matrix> {
+    fn derivative_products(&self, parts: &Assembly, vector: &[f64], _: &Context) -> Result<Matrix> {
         parts.placed.sums(Weights::Vector(vector))
     }
 
@@ -120,10 +120,9 @@ impl Factor for Cholesky {
         squares.map(|(of_sites, of_trend)| of_sites - of_trend).collect()
     }
 
-    fn subtract_forms(&self, out: &mut Matrix, mut a: Matrix, mut b: Option<Matrix>) {
+    fn subtract_forms(&self, out: &mut Matrix, mut a: Matrix) {
         self.whiten(&mut a);
-        b.iter_mut().for_each(|b| self.whiten(b));
-        self.subtract_whitened(out, &a, b.as_ref().unwrap_or(&a));
+        self.subtract_whitened(out, &a);
     }
 
     fn means(&self, parts: &Assembly, solution: &Solution, points: &Matrix) -> Result<Matrix> {
@@ -133,17 +132,16 @@ impl Factor for Cholesky {
     fn moments(&self, parts: &Assembly, solution: &Solution, points: &Matrix) -> Result<Moments> {
         let mut features = parts.features(points)?;
         let means = means_from(&features, solution);
-        Ok(Moments { means, variances: unexplained(self.quadratic_forms(&mut features)) })
+        Ok(Moments {
+            means,
+            variances: parts.unexplained(points, self.quadratic_forms(&mut features))?,
+        })
     }
 
-    fn covariance(&self, parts: &Assembly, a: &Matrix, b: Option<&Matrix>) -> Result<Matrix> {
-        let mut covariance = parts.placed.covariance.place(a).with_points(b.unwrap_or(a), 0)?;
-        let other = b.map(|b| parts.features(b)).transpose()?;
-        self.subtract_forms(&mut covariance, parts.features(a)?, other);
-        if b.is_none() {
-            covariance.mirror_lower();
-        }
-        Ok(covariance)
+    fn uncertainty(&self, parts: &Assembly, points: &Matrix, _: usize) -> Result<Uncertainty> {
+        let mut roots = parts.features(points)?;
+        self.whiten(&mut roots);
+        Ok(Uncertainty { points: points.clone(), roots, removed: self.size(), contrasts: vec![] })
     }
 
     fn mean_gradient(
@@ -161,8 +159,9 @@ impl Factor for Cholesky {
     fn variance_gradient(&self, parts: &Assembly, points: &Matrix) -> Result<Matrix> {
         let mut kriging = parts.features(points)?;
         self.solve(&mut kriging);
-        let half = parts.feature_gradient(points, &kriging)?;
-        Ok(Matrix::from_fn(half.rows(), half.cols(), |j, l| -2.0 * half[(j, l)]))
+        let mut gradient = parts.placed.covariance.diagonal_gradient(points)?;
+        gradient.add_scaled(-2.0, &parts.feature_gradient(points, &kriging)?);
+        Ok(gradient)
     }
 
     fn inflated_mean_gradient(
@@ -174,7 +173,7 @@ impl Factor for Cholesky {
     ) -> Result<(Moments, Matrix)> {
         let mut kriging = parts.features(points)?;
         let means = means_from(&kriging, solution);
-        let variances = unexplained(self.solve(&mut kriging));
+        let variances = parts.unexplained(points, self.solve(&mut kriging))?;
         let factors: Vec<f64> = variances.iter().map(|variance| 1.0 + spread * variance).collect();
         let coefficients = solution.coefficients.col(0);
         let weights = Matrix::from_fn(kriging.rows(), kriging.cols(), |i, j| {
@@ -193,6 +192,7 @@ impl Factor for Cholesky {
         parts: &Assembly,
         new: &Assembly,
         nugget: f64,
+        _: &Context,
     ) -> Result<Option<Arc<dyn Factor>>> {
         let (n, more) = (parts.size(), new.size() - parts.size());
         let shifts = (0..n).map(|i| (i, new.noise[i] - parts.noise[i]));

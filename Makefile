@@ -53,7 +53,7 @@ bench-all: bench bench-rust
 
 $(BIN)/maturin:
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet 'pip>=25.1' 'maturin>=1.9,<2'
+	$(BIN)/python -m pip install --quiet 'pip>=25.1' 'maturin>=1.9.4,<2'
 
 .venv/built: pyproject.toml $(RUST) | $(BIN)/maturin
 	$(BIN)/maturin develop --release --locked

@@ -7,6 +7,7 @@ import sys
 import warnings
 from typing import TypeAlias
 
+from emulant.data.machine import available_memory
 from emulant.errors import EmulantWarning, InputError
 
 Source: TypeAlias = str | os.PathLike[str]
@@ -77,9 +78,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
 def _check_room(size: int, path: Source) -> None:
     if size < _BLOCK:
         return
-    import psutil
-
-    needed, available = size * _BYTES_PER_BYTE, psutil.virtual_memory().available
+    needed, available = size * _BYTES_PER_BYTE, available_memory()
     if needed > available:
         raise InputError(
             f"Reading {source_name(path)} needs at least {needed / 1e9:.1f} GB of memory, and "

@@ -2,16 +2,12 @@
 
 import contextlib
 import os
-from pathlib import Path
 
 from emulant.data.arrays import whole_number
+from emulant.data.machine import available_memory, usable_cores
 from emulant.errors import InputError
 
 _ALWAYS_FITS = 32e6  # bytes; smaller jobs skip the check
-_CGROUP_FILES = [
-    ("memory.max", "memory.current", "memory.stat"),
-    ("memory/memory.limit_in_bytes", "memory/memory.usage_in_bytes", "memory/memory.stat"),
-]
 
 
 def thread_count(threads: int | None) -> int:
@@ -21,9 +17,7 @@ def thread_count(threads: int | None) -> int:
     if setting := os.environ.get("EMULANT_THREADS", "").strip():
         count = int(setting) if setting.isdecimal() else setting
         return min(whole_number(count, "EMULANT_THREADS", 1), 1024)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores()
 
 
 def placement(threads: int | None, sites: int, operations: float, calls_python: bool) -> int:
@@ -53,7 +47,7 @@ def _gigabytes(size: float) -> str:
 def _available_bytes() -> float:
     import psutil
 
-    limits = [float(psutil.virtual_memory().available), *_container_room()]
+    limits = [available_memory()]
     with contextlib.suppress(ImportError, AttributeError):
         import resource
 
@@ -63,14 +57,3 @@ def _available_bytes() -> float:
                 # Each worker thread reserves address space for its stack and its allocator.
                 limits.append(limit - taken - 8e7 * thread_count(None))
     return max(min(limits), 0.0)
-
-
-def _container_room() -> list[float]:
-    room = []
-    for names in _CGROUP_FILES:
-        with contextlib.suppress(OSError, ValueError):
-            limit, used, statistics = (Path("/sys/fs/cgroup", name).read_text() for name in names)
-            counts = dict(line.split() for line in statistics.splitlines())
-            reclaimable = sum(float(counts.get(key, 0)) for key in ("inactive_file", "active_file"))
-            room.append(float(limit) - float(used) + reclaimable)
-    return room

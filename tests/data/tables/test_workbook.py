@@ -1,11 +1,13 @@
 import datetime
 import io
+from pathlib import Path
 
 import openpyxl
 import pytest
+import xlwt
 
 from emulant.data.tables import TableOptions, parse_table
-from emulant.errors import InputError
+from emulant.errors import EmulantWarning, InputError
 
 
 def workbook(**sheets):
@@ -56,8 +58,48 @@ def test_a_damaged_workbook_is_an_error():
         parse_table(b"PK\x03\x04" + bytes(100), "runs.xlsx")
 
 
-def test_a_stray_cell_in_the_far_corner_does_not_end_the_process():
-    book = workbook(runs=[["a"], [1]])
-    book["runs"]["XFD1048576"] = 1
-    with pytest.raises(InputError, match="too large for memory"):
-        read(book)
+def with_errors(kind):
+    rows = [["a", "b"], [1, 2], ["#DIV/0!", "#N/A"], [5, 6]]
+    if kind == "ods":  # as LibreOffice saves those rows, with a cell in its far corner too
+        return (Path(__file__).parents[2] / "fixtures" / "errors.ods").read_bytes()
+    file = io.BytesIO()
+    if kind == "xlsx":
+        workbook(runs=rows).save(file)
+        return file.getvalue()
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("runs")
+    for row in (0, 1, 3):
+        for column in (0, 1):
+            sheet.write(row, column, rows[row][column])
+    for column, code in enumerate((0x07, 0x2A)):
+        sheet.row(2).set_cell_error(column, code)
+    book.save(file)
+    return file.getvalue()
+
+
+@pytest.mark.filterwarnings("ignore:.*lone cell")
+@pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
+def test_a_row_of_error_cells_is_never_dropped_in_silence(kind):
+    with pytest.raises(InputError, match="line 3, column 'a': '#DIV/0!'"):
+        parse_table(with_errors(kind), "runs").numbers(["a", "b"])
+    table = parse_table(with_errors(kind), "runs", TableOptions(drop_missing=True))
+    with pytest.warns(EmulantWarning, match="left out 1 incomplete row.*line 3"):
+        assert table.numbers(["a", "b"]).tolist() == [[1, 2], [5, 6]]
+
+
+@pytest.mark.parametrize(
+    ("address", "value"), [("XFD1048576", 1), ("A900000", 7), ("B40", "x"), ("H2", 3), ("AZ1", "x")]
+)
+def test_a_stray_cell_far_from_the_table_is_named_and_left_out(address, value):
+    book = workbook(runs=[["a", "b"], [1, 2], [3, 4]])
+    book["runs"][address] = value
+    with pytest.warns(EmulantWarning, match=f"far from the table: {address}"):
+        table = read(book)
+    assert (table.names, table.numbers(["a", "b"]).tolist()) == (("a", "b"), [[1, 2], [3, 4]])
+
+
+def test_runs_below_a_gap_and_wide_tables_have_no_strays():
+    rows = [[f"x{j}" for j in range(30)], [1] * 30, *[[]] * 50, [2] * 30]
+    assert read(workbook(runs=rows)).numbers(["x29"]).tolist() == [[1], [2]]
+    column = [["a"], [1], *[[]] * 20, *([value] for value in range(8))]
+    assert len(read(workbook(runs=column))) == 9

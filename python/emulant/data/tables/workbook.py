@@ -3,12 +3,14 @@
 import json
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
+from emulant.data.machine import available_memory
 from emulant.data.tables.cells import EXACT, is_numeric
 from emulant.data.tables.rows import COMMENT, Row
-from emulant.errors import InputError, unknown_name
+from emulant.errors import EmulantWarning, InputError, unknown_name
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip for xlsx and ods; OLE for xls
 _PATIENCE_SECONDS = 600
@@ -23,12 +25,26 @@ def workbook_rows(data: bytes, source: str, sheet: str | None, skip: int) -> lis
     """The rows that are not blank, of `sheet` or of the only sheet that holds numbers."""
     sheets = _read_sheets(data, source)
     rows = {each["name"]: _rows(each["rows"], skip) for each in sheets}
+    name = _chosen(sheets, rows, source, sheet)
+    for strays in (each["strays"] for each in sheets if each["name"] == name and each["strays"]):
+        warnings.warn(
+            f"{source}: left out {len(strays)} lone cell(s) far from the table: "
+            f"{', '.join(strays)}. Move any that belongs to the table next to it.",
+            EmulantWarning,
+            stacklevel=2,
+        )
+    return rows.get(name, [])
+
+
+def _chosen(
+    sheets: list[dict[str, Any]], rows: dict[str, list[Row]], source: str, sheet: str | None
+) -> str:
     if sheet is not None:
         by_number = {str(number): name for number, name in enumerate(rows, 1)}
         name = {**by_number, **{name.casefold(): name for name in rows}}.get(sheet.casefold())
         if name is None:
             raise unknown_name(f"sheet of {source}", sheet, rows)
-        return rows[name]
+        return name
     filled = [
         each["name"]
         for each in sheets
@@ -39,15 +55,13 @@ def workbook_rows(data: bytes, source: str, sheet: str | None, skip: int) -> lis
             f"{source} has numbers on several sheets: {', '.join(map(repr, filled))}. "
             "Choose one with --sheet."
         )
-    return rows[filled[0]] if filled else next(iter(rows.values()), [])
+    return next(iter(filled or rows), "")
 
 
 def _read_sheets(data: bytes, source: str) -> list[dict[str, Any]]:
     """A damaged workbook can abort the native parser, so it runs in a process of its own."""
-    import psutil
-
     script = Path(__file__).with_name("workbook_process.py")
-    command = [sys.executable, "-P", str(script), str(psutil.virtual_memory().available // 2)]
+    command = [sys.executable, "-P", str(script), str(int(available_memory() / 2))]
     try:
         done = subprocess.run(
             command, input=data, capture_output=True, timeout=_PATIENCE_SECONDS, check=True
@@ -65,12 +79,15 @@ def _rows(values: list[list[Any]], skip: int) -> list[Row]:
     rows = []
     for number, row in enumerate(values[skip:], skip + 1):
         cells = [_cell(value) for value in row]
-        if any(cells):
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
             is_comment = COMMENT.match(cells[0]) is not None
             if is_comment:
                 cells[0] = cells[0].lstrip("# ")
             rows.append(Row(number, cells, is_comment))
-    return rows
+    width = max((len(row.cells) for row in rows), default=0)
+    return [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
 
 
 def _cell(value: object) -> str:

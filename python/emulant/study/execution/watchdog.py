@@ -24,7 +24,8 @@ def end_family(leader: int) -> None:
         family |= {head, *head.children(recursive=True)}
     for process in psutil.process_iter() if hasattr(os, "getsid") else ():
         with contextlib.suppress(OSError):
-            if os.getsid(process.pid) == leader:
+            # macOS lists its kernel as process 0, and to getsid that number means the caller.
+            if process.pid > 0 and os.getsid(process.pid) == leader:
                 family.add(process)
     end_processes([process for process in family if process.pid != os.getpid()])
 

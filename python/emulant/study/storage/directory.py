@@ -5,24 +5,24 @@ import contextvars
 import json
 import os
 import socket
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from emulant.data.files import sync_directory, write_atomically
 from emulant.data.migrations import Document
-from emulant.errors import InputError
+from emulant.errors import EmulantWarning, InputError
 from emulant.study.documents import as_table
 from emulant.study.ledger import Ledger
 from emulant.study.storage.journal import Journal
 from emulant.study.storage.journal_format import parse_header, parse_record
+from emulant.study.storage.lock import LEASE, LEASE_SECONDS, WriterLock
 from emulant.study.storage.state import State
 
 JOURNAL = "journal.jsonl"
 CONFIG = "config.json"
 STATE = "state.json"
-LOCK = "writer.lock"
 MODEL = "model.emulant"
 RUNS = "runs.csv"
 REPORT = "report.html"
@@ -48,7 +48,8 @@ class Directory:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
         self.journal = Journal(self.path / JOURNAL)
-        self._lock: Any = None
+        self._lock: WriterLock | None = None
+        self._has_warned = False
 
     @property
     def holds_study(self) -> bool:
@@ -129,22 +130,24 @@ class Directory:
             raise InputError(
                 f"Cannot lock {self.path}: {error.strerror}. Check that it is writable."
             ) from error
+        if self._lock.is_lease and not self._has_warned:
+            self._has_warned = True
+            message = (
+                f"The file system of {self.path} has no flock, so the file {LEASE} keeps other "
+                "writers out. If this process is killed, another machine can take over after "
+                f"{LEASE_SECONDS:g} seconds."
+            )
+            warnings.warn(message, EmulantWarning, stacklevel=2)
 
     def unlock(self) -> None:
         """Let another writer in."""
-        if self.is_locked:
+        if self._lock is not None and self.is_locked:
             self._lock.release()
         self._lock = None
 
     def is_being_driven(self) -> bool:
         """Whether the writer that the state names is still alive."""
-        if not self.read_state().writer:
-            return False
-        try:
-            self._acquire(0).release()
-        except OSError:
-            return True
-        return False
+        return bool(self.read_state().writer) and WriterLock(self.path).is_taken()
 
     def read_state(self) -> State:
         """Read the state file. Return a blank state if it is absent, damaged or too new."""
@@ -167,7 +170,7 @@ class Directory:
         """Replace one of the directory's JSON files."""
         write_atomically(self.path / name, json.dumps(content, indent=2).encode() + b"\n")
 
-    def _await_turn(self, patience: float) -> Any:
+    def _await_turn(self, patience: float) -> WriterLock:
         """The patience is for each writer ahead: a long queue that moves is no fault."""
         while True:
             records = self.read_state().records
@@ -178,11 +181,9 @@ class Directory:
                 if state.writer or state.records == records:
                     raise
 
-    def _acquire(self, patience: float) -> Any:
-        import filelock
-
-        lock = filelock.FileLock(self.path / LOCK, thread_local=False)
-        lock.acquire(timeout=patience)
+    def _acquire(self, patience: float) -> WriterLock:
+        lock = WriterLock(self.path)
+        lock.acquire(patience)
         return lock
 
     def _malformed(self, line: int, error: Exception) -> InputError:

@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from emulant.data.files import write_atomically
+from emulant.data.files import sync_file, write_atomically
 from emulant.data.migrations import Document
 from emulant.errors import InputError
 from emulant.study.storage import journal_format
@@ -100,7 +100,7 @@ class Journal:
                 written = 0
                 while written < len(line):
                     written += file.write(line[written:])
-                os.fsync(file.fileno())
+                sync_file(file.fileno())
             except OSError:
                 with contextlib.suppress(OSError):
                     file.truncate(self.size)

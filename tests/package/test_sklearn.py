@@ -32,7 +32,7 @@ def test_it_takes_the_options_of_fit_with_their_defaults():
     theirs["random_state"] = theirs.pop("seed")
     assert theirs.pop("transform") == theirs["outputs"] == "auto"
     theirs["transform_output"] = theirs["outputs"] = None  # which `fit` takes for its default
-    for name in ("X", "y", "input_names", "output_names", "progress"):
+    for name in ("X", "y", "input_names", "output_names", "output_units", "progress"):
         del theirs[name]
     assert EmulantRegressor().get_params() == theirs
 

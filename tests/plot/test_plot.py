@@ -124,3 +124,13 @@ def test_plots_need_no_pyplot_and_show_in_a_notebook():
         "assert figure._repr_png_()[1:4] == b'PNG' and 'matplotlib.pyplot' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_several_log_axes_are_drawn_without_a_warning_and_with_plain_numbers():
+    space = {"a": emulant.Real(20, 400, log=True), "b": emulant.Real(20, 500, log=True)}
+    X = emulant.initial_design(space, 12)
+    model = emulant.fit(X, np.log(X).prod(axis=1), space=space, kernel="matern52", noise="none")
+    figure = emulant.plot.slices(model)
+    figure.draw_without_rendering()
+    texts = {each.get_text() for each in figure.axes[0].get_xticklabels(which="both")}
+    assert {"20", "50", "100", "200"} <= texts and "30" not in texts

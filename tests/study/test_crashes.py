@@ -8,6 +8,7 @@ import random
 import resource
 import signal
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -75,6 +76,47 @@ def test_sigkill_at_20_random_moments_loses_and_doubles_nothing(tmp_path):
     assert numbers == list(range(1, acknowledged + 4))
 
 
+FITTING_FOR_EVER = """
+import pathlib, sys, threading, time
+from concurrent.futures import ThreadPoolExecutor
+import emulant
+from emulant.study import scheduled_model
+
+is_fitting, calls = threading.Event(), iter(range(99))
+
+def simulate(inputs, rng):
+    return {"y": 7.0 * is_fitting.wait() if next(calls) == 0 else rng.random(), "other": 1}
+
+scheduled_model.fit = lambda *arguments, **options: is_fitting.set() or time.sleep(600)
+study = emulant.Study({"a": (0, 1)}, initial=4, directory=sys.argv[1])
+study.run(simulate, 9, executor=ThreadPoolExecutor(2))
+"""
+
+
+def test_a_result_that_arrives_during_a_fit_survives_sigkill(tmp_path):
+    journal = tmp_path / "journal.jsonl"
+    with started([sys.executable, "-c", FITTING_FOR_EVER, tmp_path]):
+        wait_until(lambda: journal.exists() and '"y":7.0' in journal.read_text())
+    assert 7.0 in Study.open(tmp_path).y
+
+
+def test_a_run_that_ends_as_its_study_is_killed_is_not_made_again(tmp_path, capfd):
+    script = f"echo $0 >> {tmp_path}/calls; until [ -e {tmp_path}/go ]; do sleep 0.01; done; echo 3"
+    text = (
+        f'simulator = ["sh", "-c", "{script}", "{{run}}", "{{a}}", "{{b}}"]{PLANE}[stop]\nruns = 1'
+    )
+    experiment = write(tmp_path / "late.toml", text)
+    with started(command_line("run", experiment), stderr=subprocess.DEVNULL) as process:
+        wait_until((tmp_path / "calls").exists)
+        process.send_signal(signal.SIGSTOP)  # so that it cannot hear of the result
+        (tmp_path / "go").touch()
+        wait_until(lambda: any(x.read_text() for x in tmp_path.glob("late-study/receipts/*")))
+    assert call(capfd, "run", experiment)[0] == 0
+    assert (tmp_path / "calls").read_text() == "1\n"
+    assert Study.open(tmp_path / "late-study").y.tolist() == [3]
+    assert not (tmp_path / "late-study" / "receipts").exists()
+
+
 def test_a_full_disk_stops_cleanly_and_names_the_run_that_it_could_not_record(tmp_path, capfd):
     text = 'simulator = "forrester"\ndirectory = "study"\n[stop]\nruns = 9\n'
     experiment = write(tmp_path / "experiment.toml", text)
@@ -123,7 +165,9 @@ def test_a_running_study_can_be_read_but_not_written_and_leaves_no_process(
         refusal = call(capfd, "tell", directory, 1, 0.5)
         assert refusal[0] == 2 and f"in use by process {process.pid}" in refusal[2]
         process.send_signal(ending)
-        assert "Traceback" not in process.communicate(timeout=60)[1]
+        said = process.communicate(timeout=60)[1]
+        assert "Traceback" not in said
+        assert (f"To resume: emulant run {experiment} --workers {workers}\n" in said) == (code > 0)
         assert process.returncode == code
     wait_until(lambda: not any(map(is_alive, family)), 30)
     status = json.loads(call(capfd, "status", directory, "--json")[1])

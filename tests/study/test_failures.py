@@ -67,6 +67,23 @@ def test_failures_in_a_row_stop_with_the_first_error_and_spoil_no_site(tmp_path)
     assert sorted(mended.X.tolist()) == sorted(unbroken.X.tolist())
 
 
+def test_the_counts_of_failures_survive_a_restart(tmp_path):
+    calls = Counter()
+
+    def broken(inputs, rng):
+        calls["all"] += 1
+        if calls["all"] == 6:  # the second attempt at the third run
+            raise KeyboardInterrupt
+        return np.nan
+
+    options = {"budget": 9, "retries": 1, "failures_in_a_row": 4}
+    with pytest.raises(KeyboardInterrupt):
+        Study(SQUARE, directory=tmp_path).run(broken, **options)
+    with pytest.raises(EmulantError, match="4 runs failed in a row"):
+        Study(SQUARE, directory=tmp_path).run(broken, **options)
+    assert calls["all"] == 4 * 2 + 1
+
+
 REGIONS = {
     "strip": lambda a, b: a > 0.8,
     "corner": lambda a, b: a + b < 0.4**0.5,

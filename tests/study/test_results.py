@@ -13,7 +13,6 @@ from emulant.study.ledger import Ledger
 from emulant.study.records import RunFinished
 from emulant.study.results import Result
 from emulant.study.storage.directory import Directory
-from emulant.study.storage.journal_format import record_document
 from emulant.study.storage.runs_table import runs_csv
 
 BOTH = ("mass", "stress")
@@ -34,7 +33,10 @@ def test_one_number_is_the_value_of_the_response(returned):
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
-        ({"mass": 1.0}, "returned no value for stress"),
+        (
+            {"mass": 1.0},
+            "returned no value for stress\nIt gave mass = 1.0. Check the names in `response`.",
+        ),
         ({"mass": 1.0, "stress": math.inf}, "returned mass = 1.0, stress = inf"),
     ],
 )
@@ -55,12 +57,6 @@ def test_the_ledger_and_its_table_keep_values_by_name(settings):
     assert ledger.data()[1].tolist() == [[2, -1], [4, -1], [6, -1]]
     header, first, *_ = runs_csv(ledger).splitlines()
     assert header.startswith("run,a,b,mass,stress,") and first.startswith("1,0.5,0.25,2.0,-1.0,")
-
-
-def test_the_journal_refuses_a_value_that_it_would_lose(settings):
-    record = RunFinished(1, 7, (0.5, 0.25), {"mass": 1.0, "stress": 2.0}, None)
-    with pytest.raises(ValueError, match="cannot store the values mass, stress"):
-        record_document(record, settings)
 
 
 def test_a_new_kind_of_simulator_needs_only_the_interface(tmp_path):

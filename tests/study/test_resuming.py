@@ -81,10 +81,11 @@ def test_the_directory_holds_every_run_and_the_resolved_settings(tmp_path):
 @pytest.mark.parametrize(
     ("change", "difference"),
     [
-        ({"space": {"a": (0, 2), "b": (0, 1)}}, r"inputs\.a\.high was 1\.0, and is now 2\.0"),
+        ({"space": {"a": 0.5, "b": (0, 1)}}, r"inputs\.a has runs from .* cannot hold"),
+        ({"space": {"a": ["low"], "b": (0, 1)}}, r"inputs\.a was real, and is now categorical"),
+        ({"response": "z"}, "not every run so far has a value for z"),
         ({"space": {"b": (0, 1), "a": (0, 1)}}, "order of the inputs"),
         ({"space": {"a": (0, 1)}}, r"inputs\.b was .* now absent"),
-        ({"space": Space(SQUARE, candidates=[[0, 1]])}, "candidates was absent"),
         ({"seed": 1}, "seed was 0, and is now 1"),
         ({"simulator_identity": {"version": 2}}, r"simulator\.version was 1"),
     ],

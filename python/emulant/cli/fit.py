@@ -17,7 +17,7 @@ from emulant.cli.ranges import Ranges, assignments, chosen, range_flags, with_un
 from emulant.cli.runs import Columns, column_flags
 from emulant.data.frames import NumberedSites
 from emulant.data.space import Space
-from emulant.data.tables import Table, TableOptions, read_table
+from emulant.data.tables import TableOptions, read_table
 from emulant.data.tables.selection import Runs
 from emulant.errors import InputError
 
@@ -40,7 +40,13 @@ def fit(
     test: Annotated[Path | None, Option(help="Score the model on these held-out runs.")] = None,
     report: Annotated[Path | None, Option(help="Write an HTML report here.")] = None,
     unit: Annotated[
-        list[str] | None, Option(help="An input's unit, for plots.", metavar="NAME=UNIT")
+        list[str] | None,
+        Option(
+            "--unit",
+            "--output-units",
+            help="The unit of an input or an output, for plots.",
+            metavar="NAME=UNIT",
+        ),
     ] = None,
     seed: Seed = 0,
     threads: Threads = None,
@@ -62,7 +68,9 @@ def fit(
             raise InputError("--variance gives the noise, so leave out --noise and its options.")
         model_options["noise"] = emulant.noise.Known(variances)
     held = columns.test_runs(read_table(test, table_options), table, runs) if test else None
-    space = _space(table, runs, ranges, unit)
+    units = {column.name: column.unit for column in table.columns if column.unit}
+    units.update(assignments("--unit", unit, (*runs.input_names, *runs.output_names), "NAME=UNIT"))
+    space = _space(runs, ranges, units)
     names = runs.input_names
     found = NumberedSites(runs.X, {names.index(k): given for k, given in runs.categories.items()})
     with FitProgress() as progress:
@@ -72,6 +80,7 @@ def fit(
             space=space,
             input_names=runs.input_names,
             output_names=runs.output_names,
+            output_units={name: units.get(name, "") for name in runs.output_names},
             seed=seed,
             threads=threads,
             progress=progress,
@@ -100,11 +109,9 @@ def _squeezed(runs: Runs) -> Any:
     return runs.y[:, 0] if len(runs.output_names) == 1 else runs.y
 
 
-def _space(table: Table, runs: Runs, ranges: Ranges, unit: list[str] | None) -> Space | None:
+def _space(runs: Runs, ranges: Ranges, units: dict[str, str]) -> Space | None:
     names = runs.input_names
-    units = {column.name: column.unit for column in table.columns if column.unit}
-    units.update(assignments("--unit", unit, names, "NAME=UNIT"))
-    if ranges == Ranges() and not units:
+    if ranges == Ranges() and not units.keys() & set(names):
         return None
     for name in chosen(ranges.integer, names):
         column = runs.X[:, names.index(name)]

@@ -1,9 +1,9 @@
 """`emulant ask` and `emulant tell`."""
 
 import contextlib
-import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from emulant.cli.output import refuse_overwrite
 from emulant.cli.study_reading import locate
@@ -14,7 +14,7 @@ from emulant.study import Study
 from emulant.study.storage.directory import RUNS, Directory, own_files
 from emulant.study.tables import results_in, runs_of, runs_to_make
 
-_USAGE = "Tell a run's number and its result, a run's number and --failed CAUSE, or one table"
+_USAGE = "Tell a run's number and its results, a run's number and --failed CAUSE, or one table"
 
 
 def ask_for_runs(target: Path, out: Path | None, batch: int, *, only_pending: bool) -> str:
@@ -37,9 +37,9 @@ def tell_results(
 ) -> str:
     """Record what `emulant tell` was given, and return what it prints."""
     is_run = what[0].isdecimal() and not is_earlier
-    if len(what) != (2 if is_run and cause is None else 1) or (cause is not None and not is_run):
+    if (len(what) > 1) != (is_run and cause is None) or (cause is not None and not is_run):
         raise InputError(f"{_USAGE}, not: {' '.join(what)}")
-    value = _number(what[1]) if len(what) == 2 else math.nan
+    value = _values(what[1:])
     table = None if is_run else read_table(what[0], options)
     with _writing(target, out, None if is_run else Path(what[0])) as study:
         before, failed_before = len(study.y), len(study.failures)
@@ -49,7 +49,7 @@ def tell_results(
             study.tell(int(what[0]), value)
         elif is_earlier:
             source = None if what[0] == STANDARD_INPUT else Path(what[0]).name
-            study.add(*runs_of(table, study.space, study.response), source=source)
+            study.add(*runs_of(table, study.space, study.responses), source=source)
         else:
             study.tell_all(results_in(table, study))
     return (
@@ -77,6 +77,14 @@ def _writing(target: Path, out: Path | None, table: Path | None = None) -> Itera
             study = open_study(experiment, directory)
         with study:
             yield study
+
+
+def _values(words: list[str]) -> Any:
+    """Numbers in the order of the responses, or each as NAME=NUMBER."""
+    pairs = [word.rpartition("=") for word in words]
+    if words and all(name for name, _, _ in pairs):
+        return {name: _number(text) for name, _, text in pairs}
+    return [_number(word) for word in words]
 
 
 def _number(text: str) -> float:

@@ -1,12 +1,13 @@
 """The commands for studies. Each loads what it needs when called, to keep the others quick."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option, Typer
 
 from emulant.cli.flags import table_flags
-from emulant.cli.output import emit
+from emulant.cli.output import emit, note
 from emulant.data.tables import TableOptions
 from emulant.errors import InputError
 
@@ -51,15 +52,32 @@ def run(
         int | None, Option(help="Instead of execution.workers.", metavar="N")
     ] = None,
     scheduler: Annotated[
-        str | None, Option(help="Instead of execution.scheduler.", metavar="ADDRESS")
+        str | None,
+        Option(
+            help="Instead of execution.scheduler: an address, or a scheduler's file.",
+            metavar="ADDRESS",
+        ),
     ] = None,
     check: Annotated[bool, Option("--check", help="Check the file, and run nothing.")] = False,
+    trial: Annotated[
+        bool, Option("--trial", help="Check the file, and make one run that is not recorded.")
+    ] = False,
 ) -> None:
     """Run the study that an experiment file describes, or resume it where it stopped."""
-    from emulant.cli.study_run import run_experiment
+    from emulant.cli.study_run import check_experiment, run_experiment
 
     overrides = {"stop": {"runs": runs}, "execution": {"workers": workers, "scheduler": scheduler}}
-    emit(run_experiment(experiment, out, overrides, only_check=check), None)
+    if check or trial:
+        emit(check_experiment(experiment, out, overrides, with_trial=trial), None)
+        return
+    flags = {"--out": out, "--runs": runs, "--workers": workers, "--scheduler": scheduler}
+    words = [word for flag, value in flags.items() if value is not None for word in (flag, value)]
+    try:
+        emit(run_experiment(experiment, out, overrides), None)
+    except KeyboardInterrupt:
+        command = shlex.join(map(str, ["emulant", "run", experiment, *words]))
+        note(f"Every finished run is kept. To resume: {command}")
+        raise
 
 
 def status(
@@ -108,7 +126,10 @@ def tell(
     study: Target,
     what: Annotated[
         list[str],
-        Argument(help="A run's number and its result, or a table.", metavar="RUN RESULT | TABLE"),
+        Argument(
+            help="A run's number and its results, in order or as NAME=NUMBER; or a table.",
+            metavar="RUN RESULT | TABLE",
+        ),
     ],
     failed: Annotated[
         str | None, Option(help="Record that the run gave no result.", metavar="CAUSE")

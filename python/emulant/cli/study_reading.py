@@ -73,7 +73,7 @@ def write_report(
     study = Study.open(directory, feasible=experiment.space.feasible if experiment else None)
     held_out = experiment.test if experiment else None
     if test is not None:
-        held_out = runs_of(read_table(test, options), study.space, study.response)
+        held_out = runs_of(read_table(test, options), study.space, study.responses)
     elif held_out is None and Directory(directory / TEST_SET).holds_study:
         simulated = Study.open(directory / TEST_SET)
         held_out = (simulated.X, simulated.y) if len(simulated.y) else None

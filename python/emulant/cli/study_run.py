@@ -6,31 +6,70 @@ from pathlib import Path
 from typing import Any
 
 from emulant.cli.output import refuse_overwrite
-from emulant.cli.study_console import Display, hosting_simulator
+from emulant.cli.study_console import Display, hosting_simulator, printable
 from emulant.errors import EmulantWarning, InputError
+from emulant.report.phrases import inputs_in_words
+from emulant.study.durations import format_duration
+from emulant.study.execution.runnable import Runnable
 from emulant.study.experiment.comparison import open_comparison, run_comparison
 from emulant.study.experiment.loading import Experiment, load_experiment
-from emulant.study.experiment.running import check_runnable, held_out_runs, open_study, run_study
+from emulant.study.experiment.running import (
+    check_runnable,
+    held_out_runs,
+    open_study,
+    run_study,
+    trial_run,
+)
 from emulant.study.storage.comparison import Scoreboard
 from emulant.study.storage.directory import MODEL, REPORT, RUNS, SCORES, own_files
 from emulant.study.study import Study
 
 
-def run_experiment(
-    path: Path, out: Path | None, overrides: dict[str, Any], *, only_check: bool
-) -> str:
+def run_experiment(path: Path, out: Path | None, overrides: dict[str, Any]) -> str:
     """Run or resume the experiment, and return what to print."""
-    if path.is_dir():
-        raise InputError(f"{path} is a directory. To resume its study, run the experiment file.")
     with hosting_simulator():
-        experiment = load_experiment(path, overrides)
-        directory = experiment.directory(out)
-        check_runnable(experiment, directory)
-        refuse_overwrite([*own_files(directory)], [*experiment.files_read()])
-        if only_check:
-            return f"{path} is sound. Its study goes in {directory}\n"
+        experiment, _, directory = _checked(path, out, overrides)
         lines = (_compare if experiment.compared else _run_one)(experiment, directory)
     return "\n".join([*lines, f"Report: {directory / REPORT}", ""])
+
+
+def check_experiment(
+    path: Path, out: Path | None, overrides: dict[str, Any], *, with_trial: bool
+) -> str:
+    """Check the experiment without starting its study, and return what to print."""
+    with hosting_simulator():
+        experiment, simulator, directory = _checked(path, out, overrides)
+        cautions = simulator.cautions(experiment.space)
+        for caution in cautions:
+            warnings.warn(caution, EmulantWarning, stacklevel=2)
+        verdict = "can be run, but see the warning" if cautions else "is sound"
+        lines = [f"{path} {verdict}. Its study goes in {directory}"]
+        if with_trial:
+            with Display("Trial"):
+                lines += _trial(experiment, simulator, directory)
+    return printable("\n".join([*lines, ""]))
+
+
+def _checked(
+    path: Path, out: Path | None, overrides: dict[str, Any]
+) -> tuple[Experiment, Runnable, Path]:
+    if path.is_dir():
+        raise InputError(f"{path} is a directory. To resume its study, run the experiment file.")
+    experiment = load_experiment(path, overrides)
+    directory = experiment.directory(out)
+    simulator = check_runnable(experiment, directory)
+    refuse_overwrite([*own_files(directory)], [*experiment.files_read()])
+    return experiment, simulator, directory
+
+
+def _trial(experiment: Experiment, simulator: Runnable, directory: Path) -> list[str]:
+    run, result, folder = trial_run(experiment, simulator, directory)
+    at = f"A trial run at {inputs_in_words(run.inputs)}"
+    if result.has_failed:
+        raise InputError(printable(f"{at} failed: {result.cause}"))
+    values = ", ".join(f"{name} = {value!r}" for name, value in result.values.items())
+    lines = [f"{at} gave {values}, in {format_duration(result.seconds or 0)}."]
+    return lines + [f"Its folder: {folder}"] * (folder is not None)
 
 
 def _run_one(experiment: Experiment, directory: Path) -> list[str]:

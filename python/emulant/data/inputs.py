@@ -105,6 +105,12 @@ class Input(ABC):
         low, high = self.on_scale(np.array(self.bounds, float))
         return self.snap(self.off_scale(low + shares * (high - low)))
 
+    def holds(self, value: Any) -> bool:
+        """Whether a value, as a simulator receives it, is one of the labels or within bounds."""
+        return bool(
+            value in self.labels if self.labels else self.bounds[0] <= value <= self.bounds[1]
+        )
+
     def typed(self, value: float) -> Any:
         """One value as a simulator receives it."""
         return value

@@ -5,12 +5,12 @@ import re
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from emulant.errors import EmulantWarning
+from emulant.errors import EmulantWarning, InputError, unknown_name
 
 Label: TypeAlias = str | bool | int | float
 
@@ -40,6 +40,18 @@ def as_label(value: Any) -> Label | None:
 def label_text(label: Label) -> str:
     """A label as tables, commands and pictures show it."""
     return str(label).lower() if isinstance(label, bool) else str(label)
+
+
+def checked_units(given: Any, outputs: Sequence[str]) -> dict[str, str]:
+    """The units by output, from one unit for them all or from a mapping by name."""
+    units = dict.fromkeys(outputs, given) if isinstance(given, str) else given or {}
+    if not isinstance(units, Mapping) or not all(isinstance(x, str) for x in units.values()):
+        raise InputError(
+            f"output_units is text by name, as in {{'mass': 'kg'}}, not {given!r:.60}."
+        )
+    for name in units.keys() - set(outputs):
+        raise unknown_name("output in output_units", name, outputs[:50])
+    return {name: unit for name, unit in units.items() if unit}
 
 
 def quoted(labels: Sequence[Label], most: int = 30) -> str:

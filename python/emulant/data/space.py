@@ -172,6 +172,15 @@ class Space:
             return np.ones(len(X), bool)
         return np.array([bool(self.feasible(self.row(x))) for x in self.numbered(X)], bool)
 
+    def contains(self, X: Array) -> Mask:
+        """Which numbered rows are sites at which a run may be made."""
+        is_held = np.asarray((self.snap(X) == X).all(axis=1))
+        if self.numbered_candidates is not None:
+            listed = set(map(tuple, self.numbered_candidates.tolist()))
+            is_held &= np.array([tuple(row) in listed for row in X.tolist()], bool)
+        is_held[is_held] = self.allows(X[is_held])
+        return is_held
+
     @cached_property
     def feasible_sample(self) -> Array:
         """Quasi-random points that the feasibility function accepts, to average over."""

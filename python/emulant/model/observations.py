@@ -31,6 +31,8 @@ class Labels:
     space: Space | None
     categories: Mapping[str, Input] = dataclasses.field(default_factory=dict)
     """The categorical inputs, whether the space declared them or the data showed them."""
+    units: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    """The units of the outputs that have one, by name."""
 
     def box(self, sites: Array) -> Space:
         """The user's space, or else the box around these sites."""

@@ -13,6 +13,10 @@ from emulant.model.outputs.groups import Groups
 from emulant.model.state import State
 
 
+def _units(state: State) -> list[str]:
+    return [state.labels.units.get(name, "") for name in state.labels.outputs]
+
+
 class Properties:
     """The read-only attributes of `Model`. Values by output are plain numbers if there is one.
 
@@ -33,6 +37,11 @@ class Properties:
     @property
     def output_names(self) -> Names:
         return self._groups.labels.outputs
+
+    @property
+    def output_units(self) -> Names:
+        """The unit of each output, which is empty if none was given."""
+        return tuple(self._groups.listed(_units))
 
     @property
     def output_groups(self) -> tuple[Names, ...]:

@@ -1,9 +1,11 @@
 """`fit`: Gaussian-process regression, from a table of runs to a model."""
 
+import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from emulant.data.labels import checked_units
 from emulant.errors import EmulantWarning, InputError
 from emulant.interfaces import Setting
 from emulant.model.model import Model
@@ -35,6 +37,7 @@ def fit(
     seed: int = 0,
     input_names: Sequence[str] | None = None,
     output_names: Sequence[str] | None = None,
+    output_units: str | Mapping[str, str] | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Model:
@@ -43,7 +46,8 @@ def fit(
     Both may be arrays, lists or data frames; or X may be a `Summary`, without y. Replicates are
     found automatically. A part is given by name, as an object, or as a mapping of `name` and
     options. `space` is the region of interest, by default the box around X. `progress` is called
-    with the stage and its count of likelihood evaluations.
+    with the stage and its count of likelihood evaluations. `output_units`, one for all the outputs
+    or a dict by name, label the plots.
 
     `transform` is the scale on which an output is modelled: "none", "log", "sqrt", "logit",
     "shifted_log", "shifted_logit", or "auto" to choose by evidence. If it is left out, a call that
@@ -74,6 +78,7 @@ def fit(
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of a stage and a count, not {progress!r}.")
     runs, labels = first_runs(X, y, space, input_names, output_names)
+    labels = dataclasses.replace(labels, units=checked_units(output_units, labels.outputs))
     runs = with_variances(runs, options.noise.run_variances(len(runs.counts)))
     options, conflicts = options.reconciled(labels.outputs, runs.means)
     if conflicts:

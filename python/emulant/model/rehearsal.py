@@ -20,7 +20,9 @@ def problem_of(X: Any, y: Any, space: Any, options: Options) -> Problem:
     return posed(runs, labels, options, None, None)[2]
 
 
-def accommodating(outputs: Names, y: Array, **fit_options: Any) -> tuple[dict[str, Any], list[str]]:
+def accommodating(
+    outputs: Names, y: Array, /, **fit_options: Any
+) -> tuple[dict[str, Any], list[str]]:
     """The options without any bound or transform that these runs contradict, and the reasons.
 
     `fit` would refuse such runs. A study has already paid for them, and must go on.

@@ -61,6 +61,11 @@ def tidy(text: str, most: int = 44) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
+def with_unit(name: str, unit: str) -> str:
+    """The name of an input or an output for an axis, followed by any unit in brackets."""
+    return f"{tidy(name, 36)} ({tidy(unit, 20)})" if unit else tidy(name, 36)
+
+
 def label(axes: Axes, x: str | None = None, y: str | None = None, title: str | None = None) -> None:
     """Name the axes, word for word."""
     if x is not None:
@@ -96,6 +101,22 @@ def whole_ticks(axis: Any, most: Any = "auto") -> None:
     from matplotlib.ticker import MaxNLocator
 
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+
+
+def log_ticks(axis: Any) -> None:
+    """Plain numbers along a log axis. Over a decade or two, matplotlib's own labels collide."""
+    from matplotlib.ticker import FuncFormatter
+
+    def text(value: float, _: object) -> str:
+        low, high = sorted(axis.get_view_interval())
+        decades, leading = math.log10(high / low), f"{value:.3e}"[:5]
+        digits = "1" if decades > 2.2 else "125" if decades > 0.8 else "123468"
+        is_shown = decades < 0.3 or leading in (f"{digit}.000" for digit in digits)
+        return f"{value:g}" if is_shown else ""
+
+    axis.set_major_formatter(FuncFormatter(text))
+    axis.set_minor_formatter(FuncFormatter(text))
+    axis.set_tick_params(which="minor", labelsize=9)
 
 
 def level_ticks(axis: Any, labels: Sequence[Label]) -> None:

@@ -273,6 +273,8 @@ def _slice_panels(
     for which, axes in zip(shown, grid, strict=True):
         view.dress(axes, which)
         axes.margins(x=0.02)
+        # Drawing in one panel rescales them all, and an empty log axis has no limits to scale to.
+        axes.update_datalim([(view.low[which], 0), (view.high[which], 0)], updatey=False)
         if len(view.varying) > 1:
             axes.axvline(view.point[which], color=GREY, linestyle=":", linewidth=1)
         if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]

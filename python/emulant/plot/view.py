@@ -12,7 +12,7 @@ from emulant.data.arrays import Array, Names, Rows, as_points, is_number
 from emulant.data.space import Integer, Space
 from emulant.errors import InputError, unknown_name
 from emulant.model import half_width
-from emulant.plot.style import label, level_ticks, tidy, whole_ticks
+from emulant.plot.style import label, level_ticks, log_ticks, tidy, whole_ticks, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,7 +58,9 @@ class View:
     def __init__(self, model: Model, output: Key = 0, at: Point | None = None) -> None:
         self.model, self.space = model, model.space
         self.output = position_of(output, model.output_names, "output")
-        self.output_name = tidy(model.output_names[self.output])
+        self.output_name = with_unit(
+            model.output_names[self.output], model.output_units[self.output]
+        )
         self.sites = self.space.numbered(model.sites)
         self.low = np.minimum(self.space.low, self.sites.min(axis=0))
         self.high = np.maximum(self.space.high, self.sites.max(axis=0))
@@ -210,8 +212,7 @@ class View:
     def input_label(self, which: int) -> str:
         """An input's name, with its unit."""
         name = self.model.input_names[which]
-        unit = self.space.inputs[name].unit
-        return f"{tidy(name, 32)} ({unit})" if unit else tidy(name, 32)
+        return with_unit(name, self.space.inputs[name].unit)
 
     def dress(self, axes: Axes, x: int, y: int | None = None) -> None:
         """Give the axes the names, scales and ticks of these inputs."""
@@ -223,6 +224,7 @@ class View:
                 axes.set(**{f"{scale[0]}lim": (-0.5, len(labels) - 0.5)})
             elif which is not None and self.space.is_log[which]:
                 axes.set(**{scale: "log"})
+                log_ticks(axis)
             elif which is not None and self.is_whole[which]:
                 whole_ticks(axis, "auto" if self.high[which] < 1000 else 5)
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from emulant.data.arrays import Names, as_matrix
+from emulant.data.arrays import Names, as_matrix, as_points
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, InputError
 from emulant.study.ledger import Entry, Ledger
@@ -24,7 +24,7 @@ def new_runs(ledger: Ledger, space: Space, X: Any, y: Any, source: str | None) -
     """Return those of the runs that the study has not imported before, under any name."""
     responses, inputs = ledger.settings.responses, len(space.names)
     sites = space.points(X)
-    values, _ = as_matrix(y, "y")
+    values = as_matrix(y, "y")[0] if len(responses) == 1 else as_points(y, "y", responses)
     if values.shape != (len(sites), len(responses)):
         raise InputError(
             f"y has shape {np.shape(y)}; give one value for each of the {len(sites)} rows of X."

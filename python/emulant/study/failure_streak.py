@@ -1,5 +1,7 @@
 """Counting the runs that fail one after another."""
 
+from emulant.study.ledger import Ledger
+
 
 class FailureStreak:
     """Counts failures in the order in which the runs start, not the order in which they end.
@@ -13,6 +15,18 @@ class FailureStreak:
         """The most runs that started one after another and all failed."""
         self._positions: dict[int, int] = {}
         self._failed: dict[int, int] = {}
+
+    @classmethod
+    def resumed(cls, ledger: Ledger) -> "FailureStreak":
+        """Continue the count of a study that was stopped, from the runs since its last result."""
+        streak = cls()
+        last = max((run.id for run in ledger.results), default=0)
+        for run in sorted(run for run in (*ledger.failed, *ledger.pending) if run > last):
+            streak.start(run)
+            if run in ledger.failed:
+                streak.fail(run)
+        streak.longest = []  # the simulator may have been mended, so only a new failure stops it
+        return streak
 
     def start(self, run: int) -> None:
         """Note that a run has started; a retry keeps its place."""

@@ -7,10 +7,13 @@ from typing import assert_never
 import numpy as np
 
 from emulant.data.arrays import Array
+from emulant.data.space import Space
 from emulant.study.records import (
+    Excused,
     Halted,
     InitialDesign,
     Record,
+    Replanned,
     RunAsked,
     RunFailed,
     RunFinished,
@@ -38,6 +41,8 @@ class Entry:
     seconds: float | None = None
     failed_attempts: int = 0
     cause: str = ""
+    is_withdrawn: bool = False
+    """Whether the run was pending when its site left the space. Its result can still be told."""
 
     @property
     def has_failed(self) -> bool:
@@ -67,6 +72,8 @@ class Ledger:
         self.imported: dict[str, list[Entry]] = {}
         self.import_ends: list[int] = []
         """The number of results just after each import."""
+        self.former_box: Space | None = None
+        """The inputs as they were when the plan was made, if they have changed since."""
         self.next_id = 1
 
     def apply(self, record: Record) -> None:
@@ -83,8 +90,10 @@ class Ledger:
             case InitialDesign():
                 # Replicates come in whole passes, so that a study cut short has seen every site.
                 self.plan = (self.plan or []) + record.sites * self.settings.replicates
-            case Halted():
+            case Halted() | Excused():
                 self._excuse(record.runs)
+            case Replanned():
+                self._replan(record)
             case SettingsChanged():
                 self._change(record.settings)
             case _:
@@ -140,7 +149,7 @@ class Ledger:
         entry = self._entry(record)
         if entry.values:
             raise ValueError(f"run {entry.id} fails after its result")
-        entry.failed_attempts += 1
+        entry.failed_attempts += not record.is_excused
         if record.is_final:
             entry.cause = record.cause or "failed"
             self.pending.pop(entry.id, None)
@@ -162,10 +171,33 @@ class Ledger:
         if self.plan is not None:
             self.plan += sites
 
-    def _change(self, settings: Settings) -> None:
-        if settings.inputs != self.settings.inputs:
+    def _replan(self, record: Replanned) -> None:
+        self.plan, self.former_box = (self.plan or [])[: self.planned] + record.sites, None
+        for run in self.pending.keys() & set(record.withdrawn):
+            self.pending.pop(run).is_withdrawn = True
+
+    def _renumber(self, old: Space, new: Space) -> None:
+        """Carry every site over to other inputs, among whose levels a label may have moved."""
+        if old.names != new.names or old.categories.keys() != new.categories.keys():
             raise ValueError("the inputs change")
-        if settings.responses != self.settings.responses:
+        numbers = {
+            old.names.index(name): new.inputs[name].numbered(given.labels, name).tolist()
+            for name, given in old.categories.items()
+        }
+
+        def renumbered(site: Site) -> Site:
+            return tuple(numbers[at][int(x)] if at in numbers else x for at, x in enumerate(site))
+
+        for entry in self.entries.values():
+            entry.site = renumbered(entry.site)
+        self.counts = Counter(entry.site for entry in self.results)
+        if self.plan is not None:
+            self.plan, self.former_box = list(map(renumbered, self.plan)), self.former_box or old
+
+    def _change(self, settings: Settings) -> None:
+        if list(settings.inputs.items()) != list(self.settings.inputs.items()):
+            self._renumber(self.settings.box, settings.box)
+        if any(name not in run.values for run in self.results for name in settings.responses):
             raise ValueError("the response changes")
         if settings.horizon != self.settings.horizon:
             self.next_horizon = None

@@ -67,6 +67,8 @@ class RunFailed:
     site: Site
     cause: str
     is_final: bool
+    is_excused: bool = False
+    """Whether the worker may be at fault, so that the attempt uses up none of the run's retries."""
 
 
 @dataclass(slots=True)
@@ -87,6 +89,22 @@ class Halted:
 
 
 @dataclass(slots=True)
+class Excused:
+    """These runs failed through a fault of their worker, which says nothing about their sites."""
+
+    runs: list[int]
+    worker: str
+
+
+@dataclass(slots=True)
+class Replanned:
+    """The space changed. These sites replace the rest of the plan, and these runs are not made."""
+
+    sites: list[Site]
+    withdrawn: list[int]
+
+
+@dataclass(slots=True)
 class SettingsChanged:
     """The study was resumed with other settings."""
 
@@ -94,5 +112,13 @@ class SettingsChanged:
 
 
 Record: TypeAlias = (
-    InitialDesign | RunAsked | RunFinished | RunFailed | RunsImported | Halted | SettingsChanged
+    InitialDesign
+    | RunAsked
+    | RunFinished
+    | RunFailed
+    | RunsImported
+    | Halted
+    | Excused
+    | Replanned
+    | SettingsChanged
 )

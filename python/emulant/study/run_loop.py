@@ -1,19 +1,21 @@
 """The loop that keeps the workers busy: it starts runs and records their results until a limit."""
 
 import concurrent.futures
+import functools
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError, Future
+from concurrent.futures import Future
 
 from emulant.errors import EmulantError, ExhaustedError, InputError
-from emulant.study.execution.attempt import Attempt
-from emulant.study.execution.pools import Pool
-from emulant.study.execution.worker import WorkerLost
-from emulant.study.failure_streak import FailureStreak
+from emulant.study.execution.attempt import Attempt, result_of
+from emulant.study.execution.isolation import TooLate
+from emulant.study.execution.pools import Pool, Terms
 from emulant.study.limits import Limits, Stop
 from emulant.study.next_run import is_past_plan
+from emulant.study.outcomes import Outcomes
 from emulant.study.progress import Progress, seconds_left
 from emulant.study.records import Halted
 from emulant.study.results import Result, Values, shown
@@ -24,6 +26,7 @@ from emulant.study.storage.store import WriteError
 logger = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_LOOKS = 0.5
+_SECONDS_OF_SLACK = 10.0
 
 
 class FailingError(EmulantError):
@@ -44,8 +47,8 @@ class RunLoop:
         self._design, self._pool, self._attempt = design, pool, attempt
         self._limits, self._progress = limits, progress
         self._waiting = deque(design.pending())
-        self._running: dict[Future[Result], Run] = {}
-        self._streak = FailureStreak()
+        self._running: dict[Future[Result], Attempt] = {}
+        self._outcomes = Outcomes(design, pool, limits.retries)
         self._unrecorded: dict[int, Values] = {}
         self._began = time.monotonic()
         self._runs_before = len(design.ledger.results)
@@ -66,40 +69,65 @@ class RunLoop:
             if self._unrecorded:
                 logger.warning("%s", self._losses())
             raise
+        finally:
+            self._outcomes.close()
 
     def _loop(self) -> Stop:
         self._report()
         while True:
-            stop = self._start_one() if len(self._running) < self._pool.capacity() else None
+            self._recall()
+            has_room = self._has_room()
+            stop = self._limit_reached() if has_room or not self._running else None
+            if has_room and stop is None:
+                stop = self._start_one()
             if stop is not None and not self._running:
                 return stop
-            is_full = stop is not None or len(self._running) >= self._pool.capacity()
+            is_full = stop is not None or not self._has_room()
             for future in self._finished(wait=is_full):
                 self._take(future)
-            if len(self._streak.longest) >= self._limits.failures_in_a_row:
+            if len(self._outcomes.streak.longest) >= self._limits.failures_in_a_row:
                 raise self._halt()
             self._report()
             if is_full:
                 self._design.store.export_if_due()
 
+    def _has_room(self) -> bool:
+        return len(self._running) < self._pool.capacity(self._outcomes.health.barred())
+
+    def _seconds_to_limit(self) -> float:
+        return self._began + (self._limits.time_limit or math.inf) - time.monotonic()
+
+    def _recall(self) -> None:
+        """Take back the runs that no worker is left to make. They stay pending."""
+        for future in self._pool.recall(is_ending=self._seconds_to_limit() <= 0):
+            self._waiting.appendleft(self._running.pop(future).run)
+
     def _start_one(self) -> Stop | None:
-        stop = self._limit_reached()
-        if stop is not None:
-            return stop
         try:
             run = self._waiting.popleft() if self._waiting else self._design.ask()
         except ExhaustedError:
             return Stop.EXHAUSTED
-        attempt = self._attempt(run)
-        self._streak.start(run.id)
-        self._running[self._pool.submit(attempt, self._limits.timeout, attempt.simulator)] = run
+        attempt, present = self._attempt(run), self._pool.workers()
+        workers = self._outcomes.health.workers_for(run.id, present)
+        # Some slack lets a run through that is sent just in time, or to a clock that is ahead.
+        start_by = time.time() + max(self._seconds_to_limit(), 0) + _SECONDS_OF_SLACK
+        self._outcomes.streak.start(run.id)
+        terms = Terms(self._limits.timeout, attempt.simulator, workers, start_by)
+        future = self._pool.submit(attempt, terms)
+        self._running[future] = attempt
+        if not self._pool.is_inline:
+            future.add_done_callback(functools.partial(self._arrived, run.id))
         return None
+
+    def _arrived(self, run: int, future: "Future[Result]") -> None:
+        if not future.cancelled() and future.exception() is None:
+            self._outcomes.journal_early(run, future.result())
 
     def _limit_reached(self) -> Stop | None:
         limits, ledger = self._limits, self._design.ledger
         if limits.budget is not None and len(ledger.results) + len(self._running) >= limits.budget:
             return Stop.BUDGET
-        if limits.time_limit is not None and time.monotonic() - self._began >= limits.time_limit:
+        if self._seconds_to_limit() <= 0:
             return Stop.TIME
         if limits.target_imspe is None or self._waiting:
             return None
@@ -110,34 +138,35 @@ class RunLoop:
         return None
 
     def _finished(self, *, wait: bool) -> list["Future[Result]"]:
-        if wait and not any(future.done() for future in self._running):
+        if wait and not self._running:
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+        elif wait and not any(future.done() for future in self._running):
             concurrent.futures.wait(self._running, _SECONDS_BETWEEN_LOOKS, "FIRST_COMPLETED")
         return [future for future in self._running if future.done()]
 
     def _take(self, future: "Future[Result]") -> None:
         """Record a finished run. It stays among the running until the journal has it."""
-        run, result = self._running[future], _result_of(future)
-        if result is None:
+        attempt = self._running[future]
+        if not future.cancelled() and isinstance(future.exception(), TooLate):
+            is_wanted_again = True
+        elif (result := result_of(future, attempt)) is None:
             raise InputError(
-                f"The executor or scheduler broke down during run {run.id}. The runs "
+                f"The executor or scheduler broke down during run {attempt.run.id}. The runs "
                 "recorded so far are safe: run the study again to go on."
             )
-        is_final = self._design.ledger.entries[run.id].failed_attempts >= self._limits.retries
-        self._design.record(run.id, result, final=is_final)
-        del self._running[future]
-        if not result.has_failed:
-            return
-        summary = result.cause.partition("\n")[0]
-        logger.info("Run %d failed%s: %s", run.id, "" if is_final else ", to be retried", summary)
-        if is_final:
-            self._streak.fail(run.id)
         else:
-            self._waiting.appendleft(run)
+            is_wanted_again = self._outcomes.take(attempt.run.id, result)
+        del self._running[future]
+        if is_wanted_again:
+            self._waiting.appendleft(attempt.run)
+        elif attempt.receipt:
+            attempt.receipt.discard()
 
     def _salvage(self, *, only_results: bool = False) -> None:
         """Record as many finished runs as possible, and note the results that are left over."""
         for future in self._finished(wait=False):
-            result = _result_of(future)
+            attempt = self._running[future]
+            result = result_of(future, attempt)
             values = {} if result is None else result.values
             try:
                 if values or not only_results:
@@ -145,7 +174,7 @@ class RunLoop:
                     self._take(future)
             except EmulantError:
                 if values:
-                    self._unrecorded[self._running[future].id] = values
+                    self._unrecorded[attempt.run.id] = values
             self._running.pop(future, None)
 
     def _drain(self, cause: object) -> None:
@@ -154,12 +183,14 @@ class RunLoop:
             summary = str(cause).partition("\n")[0]
             logger.warning("Stopping once %d run(s) have ended: %s", len(self._running), summary)
         while self._running:
+            for future in self._pool.recall(is_ending=True):
+                del self._running[future]
             self._finished(wait=True)
             self._salvage()
 
     def _halt(self) -> FailingError:
         self._drain("too many failed in a row.")
-        streak = self._streak.longest
+        streak = self._outcomes.streak.longest
         first = self._design.ledger.entries[streak[0]]
         self._design.store.claim()
         self._design.store.commit(Halted(streak))
@@ -185,14 +216,3 @@ class RunLoop:
         left = seconds_left(seconds, runs - self._runs_before, remaining, limits.time_limit)
         counts = len(ledger.counts), len(self._running), len(ledger.failed)
         self._progress(Progress(runs, limits.budget, *counts, seconds, left))
-
-
-def _result_of(future: "Future[Result]") -> Result | None:
-    """Return a finished future's result, or None if the executor failed and not the run."""
-    error = CancelledError() if future.cancelled() else future.exception()
-    if error is None:
-        return future.result()
-    if isinstance(error, BrokenExecutor | CancelledError | KeyboardInterrupt):
-        return None
-    is_ours = isinstance(error, WorkerLost)
-    return Result.failure(str(error) if is_ours else f"{type(error).__name__}: {error}")

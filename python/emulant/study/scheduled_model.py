@@ -74,6 +74,7 @@ class ScheduledModel:
             seed=ledger.settings.seed,
             input_names=self._space.names,
             output_names=ledger.settings.responses,
+            output_units=ledger.settings.output_units,
             threads=self._threads,
             **options,
         )

@@ -10,6 +10,7 @@ from emulant.report.goals import Goal, goal_of
 from emulant.study.ledger import Entry, Ledger
 from emulant.study.next_run import choose_initial_design, choose_run
 from emulant.study.records import RunFailed, RunFinished
+from emulant.study.replanning import replanned
 from emulant.study.results import Result, shown
 from emulant.study.runs import Run
 from emulant.study.scheduled_model import ScheduledModel
@@ -32,6 +33,7 @@ class SequentialDesign:
         self, store: Store, space: Space, strategy: Strategy | None, threads: int | None
     ) -> None:
         self.store, self.space, self._threads = store, space, threads
+        self._checked_plan = -1
         if strategy is not None:
             self.strategy = strategy
 
@@ -76,9 +78,17 @@ class SequentialDesign:
             raise InputError(WITHOUT_FEASIBLE)
         if self.ledger.plan is None:
             self.store.commit(choose_initial_design(self.ledger, self.space))
+        self.follow_space()
         record = choose_run(self.ledger, self.space, self.strategy, self.model, self._threads)
         self.store.commit(record)
         return self.run_of(self.ledger.entries[record.run])
+
+    def follow_space(self) -> None:
+        """See that no run is planned or pending outside the space, which may have changed."""
+        if len(self.ledger.plan or ()) != self._checked_plan:
+            if (record := replanned(self.ledger, self.space)) is not None:
+                self.store.commit(record)
+            self._checked_plan = len(self.ledger.plan or ())
 
     def record_all(self, results: list[tuple[Run | int, Result]]) -> None:
         """Record the results that a user tells. If any is refused, none is recorded."""
@@ -91,16 +101,23 @@ class SequentialDesign:
         for number, result in checked.items():
             self.record(number, result)
 
-    def record(self, run: int, result: Result, *, final: bool = True) -> None:
+    def record(
+        self, run: int, result: Result, *, final: bool = True, excused: bool = False
+    ) -> None:
         """Record the result of a run. After a failure that is not final, the run stays pending."""
         if not self._is_new(run, result):
             return
         entry = self.ledger.entries[run]
-        seed = entry.seed or 0
         if result.has_failed:
-            self.store.commit(RunFailed(run, seed, entry.site, result.cause, final))
+            failure = RunFailed(run, entry.seed or 0, entry.site, result.cause, final, excused)
+            self.store.commit(failure)
         else:
-            self.store.commit(RunFinished(run, seed, entry.site, result.values, result.seconds))
+            self.store.commit(self.finished(run, result))
+
+    def finished(self, run: int, result: Result) -> RunFinished:
+        """Return the record of a run that gave values."""
+        entry = self.ledger.entries[run]
+        return RunFinished(run, entry.seed or 0, entry.site, result.values, result.seconds)
 
     def _is_new(self, run: int, result: Result) -> bool:
         """Return False if this result was told before, and raise InputError if another one was."""
@@ -112,7 +129,8 @@ class SequentialDesign:
             )
         if not entry.values:
             return not (result.has_failed and entry.has_failed)
-        if entry.values != result.values:
+        is_same = all(entry.values.get(name, x) == x for name, x in result.values.items())
+        if result.has_failed or not is_same:
             raise InputError(
                 f"Run {run} already has the result {shown(entry.values)}, and a result cannot be "
                 "changed. Check the run's number."

@@ -4,7 +4,6 @@ Every stored key is spelled out here, so renaming a field or adding an option to
 the format by accident. A change to the keys needs a migration in `storage/journal_format.py`.
 """
 
-import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,14 +21,10 @@ from emulant.study.documents import (
     as_number,
     as_table,
     as_text,
-    differences,
     refuse_other_keys,
 )
 
 MOST_INITIAL_RUNS = 10**7
-
-# Recorded runs keep their meaning whichever way the next ones are modelled and chosen.
-_CHANGEABLE = ("title", "model", "criterion", "horizon")
 
 
 @dataclass(frozen=True)
@@ -46,6 +41,7 @@ class ModelSettings:
     likelihood: str
     transform: Json
     output_bounds: Json
+    outputs: Json
 
     @classmethod
     def from_document(cls, document: Document) -> "ModelSettings":
@@ -61,8 +57,9 @@ class ModelSettings:
             likelihood=as_text(document["likelihood"]),
             transform=document["transform"],
             output_bounds=document["output_bounds"],
+            outputs=document.get("outputs"),
         )
-        refuse_other_keys(document, settings.to_document())
+        refuse_other_keys(document, settings.to_document() | {"outputs": None})
         return settings
 
     def to_document(self) -> Document:
@@ -78,7 +75,7 @@ class ModelSettings:
             "likelihood": self.likelihood,
             "transform": self.transform,
             "output_bounds": self.output_bounds,
-        }
+        } | ({} if self.outputs is None else {"outputs": self.outputs})
 
 
 @dataclass(frozen=True)
@@ -92,6 +89,7 @@ class Settings:
     has_feasible: bool
     responses: Names
     """The results that the goal needs. They are recorded so that telling a run loads no plugin."""
+    output_units: dict[str, str]
     simulator: Document | None
     seed: int
     initial: int
@@ -109,6 +107,8 @@ class Settings:
         check_method(self.method)
         if not isinstance(self.title, str):
             raise InputError(f"title must be text, not {self.title!r}.")
+        if not self.responses or len(set(map(str, self.responses))) < len(self.responses):
+            raise InputError(f"response must name each result once, not {list(self.responses)}.")
         for response in self.responses:
             if not isinstance(response, str) or not response or response in self.inputs:
                 raise InputError(
@@ -119,13 +119,15 @@ class Settings:
     def from_document(cls, document: Document) -> "Settings":
         """Parse stored settings. Raise KeyError, TypeError or ValueError if they are malformed."""
         candidates, simulator = document["candidates"], document["simulator"]
-        horizon = document["horizon"]
+        horizon, response = document["horizon"], document["response"]
+        units = as_table(document.get("output_units", {}))
         settings = cls(
             title=as_text(document["title"]),
             inputs={name: as_table(each) for name, each in as_table(document["inputs"]).items()},
             candidates=None if candidates is None else _as_rows(candidates, document["inputs"]),
             has_feasible=as_flag(document["has_feasible"]),
-            responses=(as_text(document["response"]),),
+            responses=tuple(map(as_text, response if isinstance(response, list) else [response])),
+            output_units={name: as_text(unit) for name, unit in units.items()},
             simulator=None if simulator is None else as_table(simulator or {}),
             seed=as_integer(document["seed"]),
             initial=as_integer(document["initial"]),
@@ -140,14 +142,14 @@ class Settings:
         return settings
 
     def to_document(self) -> Document:
-        """Return the settings as they are stored. The format has room for one response."""
-        (response,) = self.responses
+        """Return the settings as they are stored."""
+        optional: Document = {"output_units": dict(self.output_units)}
         return {
             "title": self.title,
             "inputs": self.inputs,
             "candidates": self.candidates,
             "has_feasible": self.has_feasible,
-            "response": response,
+            "response": self.responses[0] if len(self.responses) == 1 else list(self.responses),
             "simulator": self.simulator,
             "seed": self.seed,
             "initial": self.initial,
@@ -156,7 +158,7 @@ class Settings:
             "model": self.model.to_document(),
             "criterion": self.criterion,
             "horizon": self.horizon,
-        }
+        } | {key: value for key, value in optional.items() if value}
 
     @property
     def heading(self) -> str:
@@ -173,28 +175,6 @@ class Settings:
         if feasible is not None and not self.has_feasible:
             raise InputError("This study began without a feasibility function, so leave it out.")
         return Space(self.box.inputs, candidates=self.candidates, feasible=feasible)
-
-    def revised(self, wanted: "Settings", has_results: bool) -> tuple["Settings", list[str]]:
-        """Return the settings with which to resume, and a description of each change.
-
-        Raise InputError if `wanted` differs so much that it describes another study.
-        """
-        # A study that is resumed from Python or by hand may name no simulator and no title.
-        wanted = dataclasses.replace(
-            wanted, simulator=wanted.simulator or self.simulator, title=wanted.title or self.title
-        )
-        free = _CHANGEABLE if has_results and self.simulator else (*_CHANGEABLE, "simulator")
-        old, new = self.to_document(), wanted.to_document()
-        changes = {key: list(differences(key, old[key], new[key])) for key in old}
-        if not changes["inputs"] and list(self.inputs) != list(wanted.inputs):
-            changes["inputs"] = [f"the order of the inputs was {', '.join(self.inputs)}"]
-        refused = [line for key, lines in changes.items() if key not in free for line in lines]
-        if refused:
-            raise InputError(
-                f"The study in this directory has other settings: {'; '.join(refused)}. Undo the "
-                "change, or start a study in a new directory and import this one's runs.csv."
-            )
-        return wanted, [line for lines in changes.values() for line in lines]
 
 
 def _as_rows(stored: Json, inputs: Json) -> list[list[Any]]:

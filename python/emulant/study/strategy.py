@@ -27,6 +27,7 @@ MODEL_DEFAULTS: dict[str, object] = {
     "likelihood": "restricted",
     "transform": None,
     "output_bounds": None,
+    "outputs": None,
 }
 # Journals of format 1 have these by default. A study keeps them on resuming unless told otherwise.
 _FORMER_DEFAULTS: Document = {"kernel": {"name": "matern52"}, "warp": False, "transform": "none"}
@@ -58,9 +59,15 @@ class Strategy:
         model = as_table(restored(settings.model.to_document(), "model"))
         return cls.of(model, restored(settings.criterion, "criterion"), settings.horizon)
 
-    def check(self, space: Space, responses: Names | None = None) -> None:
+    def check(self, space: Space | None, responses: Names | None = None) -> None:
         """Raise InputError now if the model would be refused once the initial runs are spent."""
         check_options(space, responses, **self.model)
+        if responses is not None and len(responses) > 1 and not self.criterion.serves_many_outputs:
+            raise InputError(
+                f"The criterion {registry.name_of('criterion', self.criterion)!r} needs one "
+                f"response, but the study has {', '.join(responses)}. Name one as the response; "
+                "a simulator's other values are kept all the same."
+            )
 
     def saved_model(self) -> ModelSettings:
         """Return the model's options as the journal records them."""

@@ -4,11 +4,12 @@ import os
 import threading
 import warnings
 import weakref
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from emulant.data.arrays import Array, Rows, whole_number
+from emulant.data.arrays import Array, Names, Rows, whole_number
+from emulant.data.labels import checked_units
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, ExhaustedError, InputError
 from emulant.model import Model
@@ -19,7 +20,7 @@ from emulant.study.earlier_runs import new_runs
 from emulant.study.horizon import saved_form
 from emulant.study.limits import Limits, Stop
 from emulant.study.progress import Progress
-from emulant.study.results import Result
+from emulant.study.results import Result, Values
 from emulant.study.run_setup import run_simulator
 from emulant.study.runs import Run
 from emulant.study.sequential_design import WITHOUT_FEASIBLE, SequentialDesign
@@ -39,6 +40,9 @@ class Study:
     `replicates` times. `model_options` are those of `fit`. With a `directory`, each result is on
     disk before `tell` returns, and the same call resumes the study; `simulator_identity`, any plain
     data, is then recorded and must stay the same.
+
+    `response` names the result to model, or lists several. A simulator may return a dict of values
+    by name, and those that are no response are kept too.
     """
 
     def __init__(
@@ -52,7 +56,8 @@ class Study:
         method: str = "maximin",
         directory: str | os.PathLike[str] | None = None,
         seed: int = 0,
-        response: str = "y",
+        response: str | Sequence[str] = "y",
+        output_units: str | Mapping[str, str] | None = None,
         title: str = "",
         simulator_identity: Mapping[str, Any] | None = None,
         threads: int | None = None,
@@ -66,13 +71,15 @@ class Study:
         free = int((space.high > space.low).sum())
         if not free:
             raise InputError("Every input is fixed, so there is nothing to study. Let one vary.")
-        goal = goal_of(strategy.criterion, (response,))
+        responses = tuple(response) if isinstance(response, list | tuple) else (response,)
+        goal = goal_of(strategy.criterion, responses)
         settings = Settings(
             title=title,
             inputs={name: plain_table(saved) for name, saved in space.describe().items()},
             candidates=None if space.candidates is None else space.candidates.tolist(),
             has_feasible=space.feasible is not None,
             responses=goal.responses,
+            output_units=checked_units(output_units, goal.responses),
             simulator=None if simulator_identity is None else plain_table(simulator_identity),
             seed=seed,
             initial=max(10, 5 * free) if initial is None else initial,
@@ -86,6 +93,11 @@ class Study:
         threads = None if threads is None else whole_number(threads, "threads", 1)
         store = Store.start(settings, place)
         self._begin(SequentialDesign(store, space, strategy, threads))
+        try:
+            self._design.follow_space()
+        except BaseException:
+            self.close()
+            raise
 
     @classmethod
     def open(cls, directory: str | os.PathLike[str], *, feasible: Any = None) -> Self:
@@ -122,11 +134,14 @@ class Study:
                     raise
         return runs
 
-    def tell(self, run: Run | int, value: float) -> None:
-        """Record a run's result; NaN or infinity is a failure. Telling it again changes nothing."""
+    def tell(self, run: Run | int, value: float | Values) -> None:
+        """Record a run's result, which is a number or a dict of numbers by name.
+
+        NaN or infinity is a failure. Telling a result again changes nothing.
+        """
         self.tell_all([(run, value)])
 
-    def tell_all(self, results: Iterable[tuple[Run | int, float]]) -> None:
+    def tell_all(self, results: Iterable[tuple[Run | int, float | Values]]) -> None:
         """As `tell` for each run and result; if one is refused, none is recorded."""
         responses = self._design.ledger.settings.responses
         self._record([(run, Result.told(value, responses)) for run, value in results])
@@ -225,8 +240,13 @@ class Study:
 
     @property
     def response(self) -> str:
-        """The name of the simulator's output."""
-        return self._design.ledger.settings.responses[0]
+        """The name of the simulator's output, or of the first if there are several."""
+        return self.responses[0]
+
+    @property
+    def responses(self) -> Names:
+        """The names of the results that are modelled."""
+        return self._design.ledger.settings.responses
 
     @property
     def directory(self) -> Path | None:
@@ -240,7 +260,7 @@ class Study:
 
     @property
     def y(self) -> Array:
-        """Their results."""
+        """Their results, with a column for each response if there are several."""
         return self._design.ledger.data()[1]
 
     @property
@@ -301,7 +321,7 @@ class Study:
     def __repr__(self) -> str:
         ledger = self._design.ledger
         return (
-            f"<Study of {self.response} over {', '.join(self.space.names)}: "
+            f"<Study of {', '.join(self.responses)} over {', '.join(self.space.names)}: "
             f"{len(ledger.results)} runs at {len(ledger.counts)} sites, "
             f"{len(ledger.pending)} pending, {len(self.failures)} failed>"
         )

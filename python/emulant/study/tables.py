@@ -1,13 +1,17 @@
 """Users' tables: sites, earlier runs, runs to make by hand, and their results coming back."""
 
 import math
+import re
+import warnings
 
 import numpy as np
 
-from emulant.data.arrays import Array, Rows
+from emulant.data.arrays import Array, Names, Rows
 from emulant.data.space import Space
 from emulant.data.tables import Table, format_csv
-from emulant.errors import InputError
+from emulant.data.tables.cells import SPREADSHEET_ERROR
+from emulant.errors import EmulantWarning, InputError
+from emulant.study.results import Values
 from emulant.study.runs import Run
 from emulant.study.storage.runs_table import own_column
 from emulant.study.study import Study
@@ -28,46 +32,62 @@ def columns_of(table: Table, space: Space, *more: str) -> Array:
     return matrix
 
 
-def runs_of(table: Table, space: Space, response: str) -> tuple[Rows, Array]:
+def runs_of(table: Table, space: Space, responses: Names) -> tuple[Rows, Array]:
     """The table's inputs and results."""
-    matrix = columns_of(table, space, response)
-    space.on_scale(matrix[:, :-1])
-    return space.labelled(matrix[:, :-1]), matrix[:, -1]
+    X, y = np.hsplit(columns_of(table, space, *responses), [len(space.names)])
+    space.on_scale(X)
+    return space.labelled(X), y[:, 0] if len(responses) == 1 else y
 
 
 def runs_to_make(study: Study, runs: list[Run]) -> str:
-    """CSV of these runs, with an empty column for their results."""
-    names = [_column(study, "run"), *study.space.names, _column(study, "seed"), study.response]
-    return format_csv(names, [[run.id, *run.inputs.values(), run.seed, None] for run in runs])
+    """CSV of these runs, with an empty column for each response."""
+    names = [_column(study, "run"), *study.space.names, _column(study, "seed"), *study.responses]
+    blank = [None] * len(study.responses)
+    return format_csv(names, [[run.id, *run.inputs.values(), run.seed, *blank] for run in runs])
 
 
-def results_in(table: Table, study: Study) -> list[tuple[int, float]]:
-    """Each run's number and result, NaN for a failure. Rows still without one are passed over."""
+def results_in(table: Table, study: Study) -> list[tuple[int, Values]]:
+    """Each run's number and values, NaN for a failure. Rows still without any are passed over."""
     run_column = _column(study, "run")
     if table.has_header and table.find(run_column) is None:
-        table.positions([study.response])  # a misread header is the likelier fault, so first
+        table.positions(study.responses)  # a misread header is the likelier fault, so first
         raise InputError(
             f"{table.source} has no column {run_column!r} with the numbers that `emulant ask` "
             "gave. Add it, or give --earlier if these runs were never asked for."
         )
     inputs = [name for name in study.space.names if table.has_header and table.find(name)]
-    names = [run_column, study.response, *inputs]
+    names = [run_column, *study.responses, *inputs]
     rows = table.numbers(names, keep_missing=True, categories=study.space.categories)
     if len(rows) != len(table):
         raise InputError(f"{table.source} has rows that end early. Complete or remove them.")
-    written = table.texts(table.names[table.positions(names)[1]])
+    count = len(study.responses)
+    written = zip(
+        *(table.texts(table.names[at]) for at in table.positions(names)[1 : 1 + count]), strict=True
+    )
     pending = {run.id: run for run in study.pending}
-    results = []
-    for line, text, (number, value, *site) in zip(table.lines, written, rows.tolist(), strict=True):
-        place = f"{table.source}, line {line}"
-        if math.isnan(value) and text.strip().lower() != "nan":
+    results: list[tuple[int, Values]] = []
+    for line, texts, (number, *cells) in zip(table.lines, written, rows.tolist(), strict=True):
+        place, site = f"{table.source}, line {line}", cells[count:]
+        values = dict(zip(study.responses, cells, strict=False))
+        if not _is_complete(place, values, texts):
             continue
         if not number >= 1 or number != int(number):
             raise InputError(f"{place}: {number:g} is not a run's number.")
         if number in pending:
             _check_inputs(place, study, pending[number], dict(zip(inputs, site, strict=True)))
-        results.append((int(number), value))
+        results.append((int(number), values))
     return results
+
+
+def _is_complete(place: str, values: Values, texts: tuple[str, ...]) -> bool:
+    """Whether a row settles its run. One that holds something and does not gets a warning."""
+    lacking = [name for name, value in values.items() if math.isnan(value)]
+    if not lacking or any(text.strip().lower() == "nan" for text in texts):
+        return True
+    if len(lacking) < len(values) or any(re.fullmatch(SPREADSHEET_ERROR, text) for text in texts):
+        message = f"{place} has no number for {lacking[0]}, so its run stays pending."
+        warnings.warn(f"{message} Write NaN if the run failed.", EmulantWarning, stacklevel=3)
+    return False
 
 
 def _check_inputs(place: str, study: Study, run: Run, given: dict[str, float]) -> None:
@@ -86,4 +106,4 @@ def _check_inputs(place: str, study: Study, run: Run, given: dict[str, float]) -
 
 
 def _column(study: Study, name: str) -> str:
-    return own_column(name, [*study.space.names, study.response])
+    return own_column(name, [*study.space.names, *study.responses])

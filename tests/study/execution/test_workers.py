@@ -7,12 +7,14 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 
 import numpy as np
+import psutil
 import pytest
 from study_support import SQUARE, is_alive, noisy_bowl, pids_in, wait_until
 
-from emulant import EmulantError, InputError, Study
+from emulant import EmulantError, EmulantWarning, InputError, Study
 from emulant.study import scheduled_model
-from emulant.study.execution import worker
+from emulant.study.execution import watchdog, worker
+from emulant.study.execution.placement import open_pool
 from emulant.study.storage.journal import Journal
 
 
@@ -54,6 +56,35 @@ def test_workers_run_a_closure_side_by_side_and_then_end(in_process, tmp_path):
     assert by_site(study) == in_process
     assert os.getpid() not in pids_in(tmp_path)
     assert not any(map(is_alive, pids_in(tmp_path)))
+
+
+def test_a_worker_whose_memory_grows_is_not_restarted(monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_MEMORY_LEAK_SIZE", "1e7")  # as if the simulator took 300 MB more
+
+    def growing(inputs, rng):
+        sys.kept = [*getattr(sys, "kept", []), np.ones(4_000_000)]
+        time.sleep(1.05 * (len(sys.kept) == 1))  # loky looks once a second
+        return {"y": len(sys.kept), "limit": float(os.environ["LOKY_MAX_MEMORY_LEAK_SIZE"])}
+
+    study = Study(SQUARE, response=["y", "limit"])
+    study.run(growing, budget=3, timeout=600)
+    assert study.y.tolist() == [[1, 1e7], [2, 1e7], [3, 1e7]]
+
+
+def test_process_0_is_never_taken_for_one_of_a_workers_family(monkeypatch):
+    ended = []
+    kernel = psutil.Process()
+    kernel._pid = 0  # as psutil lists it on macOS
+    monkeypatch.setattr(psutil, "process_iter", lambda: [kernel])
+    monkeypatch.setattr(watchdog, "end_processes", ended.extend)
+    watchdog.end_family(os.getsid(0))
+    assert 0 not in [process.pid for process in ended]
+
+
+def test_windows_is_told_what_it_lacks(monkeypatch):
+    monkeypatch.delattr(os, "setsid")
+    with pytest.warns(EmulantWarning, match="On Windows, workers and programs are not ended"):
+        open_pool(2, None, None, isolates=False).close()
 
 
 def test_one_slow_run_holds_up_no_other():

@@ -1,3 +1,6 @@
+import os
+import shutil
+
 import numpy as np
 import pytest
 from study_support import TESTS, call
@@ -7,6 +10,11 @@ from emulant.study.experiment.loading import load_experiment
 from emulant.study.experiment.running import open_study, run_study
 
 EXAMPLES = TESTS.parent / "examples"
+
+
+def require_ngspice():
+    if not shutil.which("ngspice"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("ngspice is not installed")
 
 
 def run_example(name, directory, runs=None):
@@ -19,6 +27,8 @@ def run_example(name, directory, runs=None):
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_each_example_is_sound(path, tmp_path, capfd):
+    if path.stem == "filter":
+        require_ngspice()
     code, out, _ = call(capfd, "run", path, "--check", "--out", tmp_path / "study")
     assert code == 0 and "is sound" in out
     assert list(tmp_path.iterdir()) == []
@@ -48,6 +58,17 @@ def test_the_contour_matches_queueing_theory(tmp_path):
     service = (np.sqrt((30 * rate) ** 2 + 150 * rate) - 30 * rate) / (2.5 * rate)
     on_contour = study.model.predict(np.column_stack([arrivals, service])).mean
     assert on_contour == pytest.approx(15, abs=2)
+
+
+def test_ngspice_agrees_with_the_transfer_function_of_the_filter(tmp_path):
+    require_ngspice()
+    _, study = run_example("filter", tmp_path, 4)
+    s = 2j * np.pi * np.geomspace(10, 1e6, 200_000)
+    for (resistance, capacitance, load), (peak, cutoff) in zip(study.X, study.y, strict=True):
+        admittance = s * capacitance * 1e-9 + 1 / {"speaker": 600, "amplifier": 10_000}[load]
+        gain = -20 * np.log10(abs(1 + (resistance + s * 0.01) * admittance))
+        assert peak == pytest.approx(gain.max(), abs=0.02)
+        assert cutoff == pytest.approx(s[gain > -10][-1].imag / 2 / np.pi, rel=1e-3)
 
 
 def test_the_external_program_throws_no_further_than_in_a_vacuum(tmp_path):

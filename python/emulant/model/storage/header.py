@@ -26,6 +26,7 @@ class SavedLabels(Record):
     inputs_are_named: bool
     outputs_are_named: bool
     is_flat: bool
+    units: dict[str, str] = {}
 
 
 class SavedSpace(Record):

@@ -263,7 +263,7 @@ class _Reader:
         categories = Space.from_description(self.header.box).categories
         if space and space.categories != categories:
             raise ValueError("its levels contradict each other")
-        return Labels(inputs, outputs, *named, fields.is_flat, space, categories)
+        return Labels(inputs, outputs, *named, fields.is_flat, space, categories, fields.units)
 
     def _options(self) -> Options:
         saved = self.header.options

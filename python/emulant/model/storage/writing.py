@@ -80,6 +80,7 @@ def _header(state: State, arrays: list[str]) -> Header:
             inputs_are_named=labels.inputs_are_named,
             outputs_are_named=labels.outputs_are_named,
             is_flat=labels.is_flat,
+            units=dict(labels.units),
         ),
         "space": space and {"inputs": space.describe(), "feasible": space.feasible is not None},
         "box": state.coding.space.describe(),

@@ -34,6 +34,7 @@ class EstimatedOptimum(Answer):
     def __init__(self, model: Model, maximize: bool) -> None:
         self.model, self.best = model, model.optimum(maximize=maximize)
         self._word = "maximum" if maximize else "minimum"
+        self._unit = f" {model.output_units[0]}".rstrip()
 
     @cached_property
     def _view(self) -> View:
@@ -42,17 +43,17 @@ class EstimatedOptimum(Answer):
     def console_lines(self) -> list[str]:
         best = self.best
         where = ", ".join(f"{name} = {x}" for name, x in self.model.space.texts(best.x, 5).items())
-        return [f"Estimated {self._word}: {best.mean:.5g} ± {best.sd:.2g} at {where}."]
+        return [f"Estimated {self._word}: {best.mean:.5g} ± {best.sd:.2g}{self._unit} at {where}."]
 
     def findings(self) -> list[str]:
         best, name = self.best, self.model.output_names[0]
         return [
-            f"The estimated {self._word} of the mean of {name} is {number(best.mean, 4)} "
-            f"(sd {number(best.sd, 2)}), at {site_in_words(self._view, best.x)}."
+            f"The estimated {self._word} of the mean of {name} is {number(best.mean, 4)}"
+            f"{self._unit} (sd {number(best.sd, 2)}), at {site_in_words(self._view, best.x)}."
         ]
 
     def headlines(self) -> dict[str, str]:
-        return {f"Estimated {self._word}": number(self.best.mean, 4)}
+        return {f"Estimated {self._word}": number(self.best.mean, 4) + self._unit}
 
     def sections(self) -> dict[str, list[Html]]:
         space = self.model.space

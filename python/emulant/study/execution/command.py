@@ -6,7 +6,8 @@ import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,18 @@ from emulant.data.arrays import Names
 from emulant.data.labels import label_text
 from emulant.data.space import Space
 from emulant.errors import InputError, unknown_name
+from emulant.study.execution import run_folder
+from emulant.study.execution.result_files import ResultReader, Unreadable
+from emulant.study.execution.run_folder import STDERR, STDOUT, Contents, Paths
 from emulant.study.execution.runnable import Runnable
 from emulant.study.results import Result
 from emulant.study.runs import Run
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}:]*)(?::([^{}]*))?\}")
 _BUILT_IN = ("seed", "run", "here", "python")
-_TAIL_BYTES = 2**20
+# A shell or the loader exits so when a program or a library is missing, or may not be run.
+_CANNOT_RUN = (126, 127)
+_TERMINATED = (-signal.SIGTERM, 128 + signal.SIGTERM)
 
 
 class CommandError(Exception):
@@ -28,12 +34,17 @@ class CommandError(Exception):
 
 
 class Command(Runnable):
-    """A program, started from an argument list and never through a shell.
+    """A program, started from an argument list in a folder of its own, and never through a shell.
 
     In `arguments`, {name} stands for an input, {seed} and {run} for the run's seed and number,
-    {python} for this Python, and {here} for the folder `here`. The result is the last line of
-    standard output, or of the file `result` in the run's folder; or, with `pattern`, the first
-    group of that regular expression's last match.
+    {python} for this Python, and {here} for the folder `here`, from which all paths start.
+    `templates` are input decks, in which {{ name }} is filled in. They are written into the run's
+    folder, `files` are copied there, and `links` are linked.
+
+    Results are read from standard output, or from the file `result` in the run's folder. That may
+    end in one number, or be JSON or a table that names the responses; `keys` gives the path or the
+    heading of any that it calls something else. For a log, `pattern` is a regular expression, or a
+    dict of one for each name, and a value is the first group of its last match.
     """
 
     needs_own_process = True
@@ -44,7 +55,11 @@ class Command(Runnable):
         arguments: Sequence[str | os.PathLike[str]],
         *,
         result: str | None = None,
-        pattern: str | None = None,
+        pattern: str | Mapping[str, str] | None = None,
+        keys: Mapping[str, str] | None = None,
+        templates: Paths = (),
+        files: Paths = (),
+        links: Paths = (),
         here: str | os.PathLike[str] = ".",
     ) -> None:
         is_list = isinstance(arguments, list | tuple) and len(arguments) > 0
@@ -58,36 +73,52 @@ class Command(Runnable):
                 f"result must name a file inside the run's own folder, not {result!r}, or one run "
                 "could read another's."
             )
-        try:
-            self._pattern = None if pattern is None else re.compile(pattern, re.MULTILINE)
-        except re.error as error:
-            raise InputError(f"pattern is not a regular expression: {error}.") from None
         self.arguments = [os.fspath(each) for each in arguments]
         self.result = result
         self.here = Path(here).absolute()
+        self.reader = ResultReader(pattern, keys)
+        self._contents = Contents(Path(os.path.normpath(self.here)), templates, files, links)
+        if result is not None and self._contents.is_linked(result):
+            raise InputError(f"{result!r} is reached by a link, so all runs would share it.")
 
     def check_space(self, space: Space, *, is_local: bool) -> None:
-        example = space.row(space.low)
+        # A deck may divide by an input that is zero at an end of its range, so the middle is tried.
+        example = space.row(space.sample(space.low * 0 + 0.5))
         self.check(example, find_program=is_local)
         for name, given in space.categories.items():
             for label in given.labels:
                 self.check(example | {name: label}, find_program=is_local)
 
+    def check_responses(self, responses: Names) -> None:
+        self.reader.check(responses)
+
     def cautions(self, space: Space) -> list[str]:
         varies = zip(space.names, space.high > space.low, strict=True)
         if unused := self.unused([name for name, is_free in varies if is_free]):
-            return [f"The command has no placeholder for {', '.join(unused)}, so never sees it."]
+            have = "and its templates have" if self._contents.templates else "has"
+            return [
+                f"The command {have} no placeholder for {', '.join(unused)}, so the program "
+                "never sees it."
+            ]
         return []
 
     def make_run(self, run: Run, responses: Names, folder: Path | None) -> Result:
         assert folder is not None
         try:
-            number = self.execute(run, folder)
-        except CommandError as error:
-            return Result.failure(str(error))
-        except (Exception, SystemExit) as error:
-            return Result.raised(error)
-        return Result.returned(number, responses)
+            folder = run_folder.fresh_folder(folder)
+            self._contents.check_sources(folder)
+        except (OSError, InputError) as error:
+            return Result.failure(f"could not be started: {error}", is_workers_fault=True)
+        result = self._run_in(folder, run, responses)
+        if not result.has_failed:
+            return result
+        cause = run_folder.with_logs(result.cause, folder)
+        return Result.failure(cause, is_workers_fault=result.is_workers_fault)
+
+    def explain(self, cause: str, folder: Path | None) -> str:
+        assert folder is not None
+        folder = run_folder.latest_folder(folder)
+        return run_folder.with_logs(cause, folder) if folder.exists() else cause
 
     def check(self, example: dict[str, Any], *, find_program: bool = True) -> None:
         """Raise InputError unless a run with inputs like `example` could be started."""
@@ -95,15 +126,27 @@ class Command(Runnable):
             raise InputError(
                 f"The input {name!r} clashes with the placeholder {{{name}}}; rename it."
             )
-        program = self._filled(Run(1, example, 0))[0]
-        result = Path(self._fill(self.result or "", Run(1, example, 0)))
+        run = Run(1, example, 0)
+        program = self._filled(run, None)[0]
+        result = Path(self._fill(self.result or "", run))
         has_labels = any(isinstance(value, str) for value in example.values())
         if has_labels and (result.is_absolute() or ".." in result.parts):
             raise InputError(
                 f"A label would put the result at {str(result)!r}, outside the run's own folder. "
                 "Leave that input out of `result`."
             )
-        if find_program and shutil.which(program) is None:
+        if has_labels and sys.platform == "win32" and program.lower().endswith((".bat", ".cmd")):
+            raise InputError(
+                "Windows gives the arguments of a batch file to a shell, which could evaluate a "
+                "label. Name the program itself."
+            )
+        for template in self._contents.templates.values():
+            template.check_names(self._values(run))
+            template.filled(self._values(run), example)
+        if not find_program:
+            return
+        self._contents.check_sources()
+        if shutil.which(program) is None:
             fault = "is not executable" if os.path.isfile(program) else "was not found"
             raise InputError(
                 f"The program {program!r} {fault}. Give one on the PATH or a path such as "
@@ -111,63 +154,73 @@ class Command(Runnable):
             )
 
     def unused(self, names: Iterable[str]) -> list[str]:
-        """Those of `names` that no argument mentions."""
+        """Those of `names` that no argument and no template mentions."""
         used = {found[1] for text in self.arguments for found in _PLACEHOLDER.finditer(text)}
-        return [name for name in names if name not in used]
+        decks = self._contents.templates.values()
+        return [x for x in names if x not in used and not any(deck.uses(x) for deck in decks)]
 
     def execute(self, run: Run, folder: Path) -> float:
-        """Make one run in a fresh folder, where its two logs stay."""
+        """Make one run in a fresh folder, where its two logs stay, and return its first value."""
+        name = next(iter(self.reader.names), "y")
+        result = self.make_run(run, (name,), folder)
+        if result.has_failed:
+            raise CommandError(result.cause)
+        return result.values[name]
+
+    def _run_in(self, folder: Path, run: Run, responses: Names) -> Result:
         try:
-            folder = _fresh_folder(folder)
-            out_path, err_path = folder / "stdout.log", folder / "stderr.log"
-            with out_path.open("wb") as out, err_path.open("wb") as err:
+            self._contents.put_in(folder, self._values(run), run.inputs)
+            path = folder / (self._fill(self.result, run) if self.result else STDOUT)
+            if self._contents.holds(str(path.relative_to(folder))) and path.is_file():
+                os.utime(path, ns=(0, 0))  # so that a result that was copied in is not believed
+            with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
+                arguments = self._filled(run, folder)
                 code = subprocess.call(
-                    self._filled(run), cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err
+                    arguments, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err
                 )
+        except InputError as error:
+            return Result.failure(str(error))
         except OSError as error:
-            raise CommandError(f"could not be started: {error}") from None
+            return Result.failure(f"could not be started: {error}", is_workers_fault=True)
+        if code in _TERMINATED:
+            time.sleep(1)  # if a batch system is ending the whole job, this process is next
         if code:
-            complaint = _tail(err_path).strip()[-2000:]
-            summary = f"{_ending(code)}: {_last_line(complaint)[:200]}".removesuffix(": ")
-            raise CommandError(f"{summary}\nLogs: {folder}\n{complaint}".strip())
-        return self._read(folder / self._fill(self.result, run) if self.result else out_path)
-
-    def _read(self, path: Path) -> float:
-        if not path.is_file():
-            raise CommandError(f"wrote no {path.name}\nLogs: {path.parent}")
-        if self._pattern is None:
-            text, hint = _last_line(_tail(path)), "; set `pattern` to pick the number out"
-        else:
-            matches = list(self._pattern.finditer(_decoded(path.read_bytes())))
-            if not matches:
-                raise CommandError(
-                    f"nothing in {path.name} matches the pattern\nLogs: {path.parent}"
-                )
-            text, hint = matches[-1][min(self._pattern.groups, 1)] or "", ""
+            logs = (run_folder.tail(folder / name) for name in (STDERR, STDOUT))
+            complaint = next(filter(None, map(run_folder.last_line, logs)), "")
+            summary = f"{_ending(code)}: {complaint[:200]}".removesuffix(": ")
+            return Result.failure(summary, is_workers_fault=code in _CANNOT_RUN)
         try:
-            return float(re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", text))  # Fortran's 1.0D-3
-        except ValueError:
-            fault = f"gave {text[:80]!r}, not a number{hint}" if text else "is empty"
-            raise CommandError(f"{path.name} {fault}\nLogs: {path.parent}") from None
+            if not path.is_file() or not path.stat().st_mtime_ns:
+                return Result.failure(f"wrote no {path.name}")
+            return Result.of(self.reader.read_file(path, responses), responses)
+        except (Unreadable, OSError) as error:
+            return Result.failure(f"{path.name} {error}")
 
-    def _filled(self, run: Run) -> list[str]:
+    def _filled(self, run: Run, folder: Path | None) -> list[str]:
+        """The arguments. Without a `folder`, a program that would be put there is its original."""
         program, *rest = (self._fill(text, run) for text in self.arguments)
         # The run's folder is the working directory, so files beside the experiment need full paths.
         rest = [
             str(self.here / text) if given == text and self._is_file_here(text) else text
             for given, text in zip(self.arguments[1:], rest, strict=True)
         ]
-        is_path = os.path.dirname(program) or (
-            not shutil.which(program) and self._is_file_here(program)
-        )
-        return [str(self.here / program) if is_path else program, *rest]
+        is_named = not os.path.dirname(program) and shutil.which(program)
+        if self._contents.holds(program) and not is_named:
+            program = str(folder / program if folder else self._contents.source_of(program))
+        elif os.path.dirname(program) or (not is_named and self._is_file_here(program)):
+            program = str(self.here / program)
+        return [program, *rest]
 
     def _is_file_here(self, text: str) -> bool:
-        return text != self.result and "." in text and os.path.isfile(self.here / text)
+        is_the_runs_own = text == self.result or self._contents.holds(text)
+        return not is_the_runs_own and "." in text and os.path.isfile(self.here / text)
+
+    def _values(self, run: Run) -> dict[str, Any]:
+        own = {"seed": run.seed, "run": run.id, "here": str(self.here), "python": sys.executable}
+        return own | run.inputs
 
     def _fill(self, text: str, run: Run) -> str:
-        values = {"seed": run.seed, "run": run.id, "here": str(self.here), "python": sys.executable}
-        values |= run.inputs
+        values = self._values(run)
 
         def replace(found: re.Match[str]) -> str:
             if found[1] is None:
@@ -187,37 +240,7 @@ class Command(Runnable):
         return _PLACEHOLDER.sub(replace, text)
 
 
-def _fresh_folder(folder: Path) -> Path:
-    """`folder`, or one beside it: a later attempt must not find an earlier one's result."""
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    candidate, attempt = folder, 1
-    while True:
-        try:
-            candidate.mkdir()
-        except FileExistsError:
-            attempt += 1
-            candidate = folder.with_name(f"{folder.name}-{attempt}")
-        else:
-            return candidate
-
-
 def _ending(code: int) -> str:
     if code > 0:
         return f"exited with code {code}"
     return f"was ended by signal {-code} ({signal.strsignal(-code)})"
-
-
-def _tail(path: Path) -> str:
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - _TAIL_BYTES))
-        return _decoded(file.read())
-
-
-def _decoded(data: bytes) -> str:
-    """A log may hold any bytes around its result, so none is an error."""
-    is_utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-    return data.decode("utf-16" if is_utf16 else "utf-8-sig", "replace").replace("\r\n", "\n")
-
-
-def _last_line(text: str) -> str:
-    return (text.strip().splitlines() or [""])[-1].strip()

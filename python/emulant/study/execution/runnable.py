@@ -28,6 +28,13 @@ class Runnable(ABC):
     def make_run(self, run: Run, responses: Names, folder: Path | None) -> Result:
         """Make one run that should give `responses`. A fault of the simulator is a failed run."""
 
+    def check_responses(self, responses: Names) -> None:  # noqa: B027 - few can tell beforehand
+        """Raise InputError if it is known that a run could not give these values."""
+
+    def explain(self, cause: str, folder: Path | None) -> str:
+        """Add what is known to the cause of a run that was cut off, and so could not report."""
+        return cause
+
     def cautions(self, space: Space) -> list[str]:
         """Return warnings about likely mistakes that would not stop a run."""
         return []

@@ -60,10 +60,13 @@ class NamedSimulator(PythonSimulator):
         _ = self.function.function
 
 
-def checked_simulator(simulator: object, space: Space, *, is_local: bool) -> Runnable:
+def checked_simulator(
+    simulator: object, space: Space, responses: Names, *, is_local: bool
+) -> Runnable:
     """Return a user's simulator as a Runnable. Raise InputError unless it suits the space."""
     runnable = _as_runnable(simulator)
     runnable.check_space(space, is_local=is_local)
+    runnable.check_responses(responses)
     return runnable
 
 

@@ -1,8 +1,9 @@
 """Ends a worker and all that it started.
 
-Each worker also runs this file as a script, with a pipe from the study as standard input. The pipe
-closes when the study's process ends, even by SIGKILL, so no simulator runs on as an orphan. Being
-a process, it works while a simulator holds the GIL. It imports nothing of emulant, to stay small.
+Each worker also runs this file as a script, with its own id as the argument and a pipe from the
+study as standard input. The pipe closes when the study's process ends, even by SIGKILL, so no
+simulator runs on as an orphan. Being a process, it works while a simulator holds the GIL. It
+imports nothing of emulant, to stay small.
 """
 
 import contextlib
@@ -10,6 +11,9 @@ import os
 import sys
 import time
 from typing import Any
+
+SECONDS_OF_GRACE = 1.0
+"""The time that a worker has, once its study is gone, to leave the result of an ending run."""
 
 _SECONDS_TO_TIDY_UP = 2.0
 
@@ -44,6 +48,16 @@ def end_processes(processes: list[Any]) -> None:
             time.sleep(0.005)
 
 
+def is_running(pid: int) -> bool:
+    """Whether there is such a process, and it has not ended."""
+    import psutil
+
+    try:
+        return _is_alive(psutil.Process(pid))
+    except psutil.Error:
+        return False
+
+
 def _is_alive(process: Any) -> bool:
     import psutil
 
@@ -55,4 +69,5 @@ def _is_alive(process: Any) -> bool:
 
 if __name__ == "__main__":
     sys.stdin.buffer.read()
-    end_family(os.getsid(0))
+    time.sleep(SECONDS_OF_GRACE)
+    end_family(int(sys.argv[1]))

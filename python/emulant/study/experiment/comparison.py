@@ -15,7 +15,8 @@ from emulant.data.arrays import Array
 from emulant.errors import EmulantError, EmulantWarning, InputError
 from emulant.report.records import Curve
 from emulant.study.documents import differences, plain_table
-from emulant.study.execution.pools import Pool, open_pool
+from emulant.study.execution.placement import open_pool
+from emulant.study.execution.pools import Pool
 from emulant.study.execution.simulators import checked_simulator
 from emulant.study.execution.worker import WorkerLost
 from emulant.study.experiment.loading import Experiment
@@ -44,7 +45,8 @@ class Trial:
         execution = file.execution.model_dump(exclude={"workers", "scheduler"})
         points = []
         # A worker has yet to import the simulator's file, which may register a strategy's parts.
-        checked_simulator(self.experiment.simulator, self.experiment.space, is_local=True)
+        given = self.experiment
+        checked_simulator(given.simulator, given.space, given.responses, is_local=True)
         with open_study(
             self.experiment,
             self.directory,
@@ -87,7 +89,7 @@ def open_comparison(experiment: Experiment, path: Path) -> Iterator[Scoreboard]:
                     f"A strategy in {path} has changed: {'; '.join(changes)}. Undo the change, "
                     "give the strategy a new name, or choose another directory."
                 )
-        title = experiment.file.title or f"Strategies for {experiment.response}"
+        title = experiment.file.title or f"Strategies for {', '.join(experiment.responses)}"
         board = Scoreboard(path, title, recorded | wanted, [])
         if not is_resumed or recorded != board.strategies:
             board.write()
@@ -115,7 +117,7 @@ def run_comparison(
     progress(0, len(trials))
     order = list(experiment.compared)
     # A process for each, on a cluster too: it can be ended, and shares no state with the next.
-    pool = open_pool(workers, None, scheduler, isolates=scheduler is not None)
+    pool = open_pool(workers, None, scheduler, isolates=False)
     with contextlib.closing(pool), warnings.catch_warnings():
         warnings.simplefilter("ignore", EmulantWarning)
         for curve in _curves(pool, deque(trials)):

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from emulant import registry
-from emulant.data.arrays import Array
+from emulant.data.arrays import Array, Names
+from emulant.data.labels import checked_units
 from emulant.data.space import Space
 from emulant.data.text import read_text
 from emulant.design.initial import check_method
 from emulant.errors import InputError
 from emulant.interfaces import Simulator
 from emulant.study.durations import as_seconds
+from emulant.study.execution.command import Command
 from emulant.study.experiment.inputs import opened, space_of
 from emulant.study.experiment.mistakes import at_key, validated
 from emulant.study.experiment.schema import Choices, ExperimentFile
@@ -31,7 +32,7 @@ class Experiment:
     path: Path
     file: ExperimentFile
     space: Space
-    response: str
+    responses: Names
     simulator: Any
     identity: dict[str, Any] | None
     earlier: tuple[Array, Array] | None
@@ -88,9 +89,7 @@ def _resolved(path: Path, file: ExperimentFile) -> Experiment:
         simulator, identity = simulator_of(file.simulator, here)
     declared = simulator if isinstance(simulator, Simulator) else None
     space = space_of(file, here, {} if declared is None else declared.inputs)
-    response = file.response or ("y" if declared is None else declared.response)
-    if response in space.names:
-        raise InputError(f"response: {response!r} is an input's name. Give the result another.")
+    responses = _responses(file, simulator, space)
     for key, duration in (
         ("stop.time", file.stop.time),
         ("execution.timeout", file.execution.timeout),
@@ -100,20 +99,36 @@ def _resolved(path: Path, file: ExperimentFile) -> Experiment:
     earlier = test = None
     if file.earlier is not None:
         with opened(file.earlier, here, "earlier") as table:
-            earlier = runs_of(table, space, response)
+            earlier = runs_of(table, space, responses)
     if file.test is not None and (file.test.table is None) == (file.test.sites is None):
         raise InputError("test: Give either a table of runs, or a number of sites to simulate.")
     if file.test is not None and file.test.table is not None:
         with opened(file.test, here, "test") as table:
-            test = runs_of(table, space, response)
-    strategy = _arguments(file, file, space, "")
-    compared = _compared(file, space)
+            test = runs_of(table, space, responses)
+    strategy = _arguments(file, file, space, responses, "")
+    compared = _compared(file, space, responses)
     return Experiment(
-        path, file, space, response, simulator, identity, earlier, test, strategy, compared
+        path, file, space, responses, simulator, identity, earlier, test, strategy, compared
     )
 
 
-def _compared(file: ExperimentFile, space: Space) -> dict[str, dict[str, Any]]:
+def _responses(file: ExperimentFile, simulator: Any, space: Space) -> Names:
+    named: Names = ("y",)
+    if isinstance(simulator, Simulator):
+        named = (simulator.response,)
+    elif isinstance(simulator, Command):
+        named = simulator.reader.names or named
+    responses = named if file.response is None else tuple(file.response)
+    if not responses or len(set(responses)) < len(responses):
+        raise InputError(f"response: Name each result once, not {list(responses)}.")
+    for name in set(responses) & set(space.names):
+        raise InputError(f"response: {name!r} is an input's name. Give the result another.")
+    with at_key("output_units"):
+        checked_units(file.output_units, responses)
+    return responses
+
+
+def _compared(file: ExperimentFile, space: Space, responses: Names) -> dict[str, dict[str, Any]]:
     if file.comparison is None and not file.strategies:
         return {}
     if not file.strategies:
@@ -126,11 +141,15 @@ def _compared(file: ExperimentFile, space: Space) -> dict[str, dict[str, Any]]:
     for number, choices in enumerate(file.strategies, 1):
         if choices.name in compared:
             raise InputError(f"strategies[{number}].name: {choices.name!r} is taken; rename it.")
-        compared[choices.name] = _arguments(file, choices, space, f"strategies[{number}].")
+        compared[choices.name] = _arguments(
+            file, choices, space, responses, f"strategies[{number}]."
+        )
     return compared
 
 
-def _arguments(file: Choices, own: Choices, space: Space, prefix: str) -> dict[str, Any]:
+def _arguments(
+    file: Choices, own: Choices, space: Space, responses: Names, prefix: str
+) -> dict[str, Any]:
     """Arguments for `Study`: the file's choices, overridden key by key."""
     model = file.model.model_dump(exclude_unset=True) | own.model.model_dump(exclude_unset=True)
     search = file.search.model_dump() | own.search.model_dump(exclude_unset=True)
@@ -138,12 +157,12 @@ def _arguments(file: Choices, own: Choices, space: Space, prefix: str) -> dict[s
     with at_key(f"{prefix}initial.method"):
         check_method(initial["method"])
     with at_key(f"{prefix}search.criterion"):
-        registry.create("criterion", search["criterion"])
+        Strategy.of({}, search["criterion"], 0).check(None, responses)
     with at_key(f"{prefix}search.horizon"):
         as_horizon(search["horizon"])
     for key, value in model.items():
         with at_key(f"{prefix}model.{key}"):
-            Strategy.of({key: value}, "imspe", 0).check(space)
+            Strategy.of({key: value}, "imspe", 0).check(space, responses)
     with at_key(f"{prefix}model"):
-        Strategy.of(model, **search).check(space)
+        Strategy.of(model, **search).check(space, responses)
     return {"initial": initial.pop("sites"), **initial, **search, **model}

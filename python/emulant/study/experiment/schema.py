@@ -49,6 +49,10 @@ def _as_table(value: Any) -> Any:
     return {"table": value} if isinstance(value, str) else value
 
 
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 class InputTable(Section):
     """The long form of an input."""
 
@@ -69,7 +73,11 @@ class Program(Section):
 
     command: list[Any]
     result: Text | None = None
-    pattern: Text | None = None
+    pattern: Any = None
+    keys: dict[str, Text] | None = None
+    templates: Annotated[list[Text], BeforeValidator(_as_list)] = []
+    files: Annotated[list[Text], BeforeValidator(_as_list)] = []
+    links: Annotated[list[Text], BeforeValidator(_as_list)] = []
 
 
 class Region(Section):
@@ -88,6 +96,7 @@ class ModelParts(Section):
     likelihood: Any = None
     transform: Any = None
     output_bounds: Any = None
+    outputs: Any = None
 
 
 class Search(Section):
@@ -135,7 +144,8 @@ class Comparison(Section):
 class ExperimentFile(Choices):
     title: str = ""
     seed: Annotated[int, Field(ge=0)] = 0
-    response: Text | None = None
+    response: Annotated[list[Text] | None, BeforeValidator(_as_list)] = None
+    output_units: Any = None
     directory: Text | None = None
     simulator: Any = None
     inputs: dict[str, Any] = {}

@@ -52,4 +52,4 @@ def _program(table: dict[str, Any], here: Path) -> Command:
     program = validated(Program, table, "simulator")
     arguments = [str(each) if is_number(each) else each for each in program.command]
     with at_key("simulator"):
-        return Command(arguments, result=program.result, pattern=program.pattern, here=here)
+        return Command(arguments, here=here, **program.model_dump(exclude={"command"}))

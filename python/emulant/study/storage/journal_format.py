@@ -12,9 +12,11 @@ from emulant.data.inputs import Input
 from emulant.data.migrations import Document, Format, Json
 from emulant.study.documents import as_count, as_flag, as_list, as_number, as_table, as_text
 from emulant.study.records import (
+    Excused,
     Halted,
     InitialDesign,
     Record,
+    Replanned,
     RunAsked,
     RunFailed,
     RunFinished,
@@ -64,6 +66,7 @@ def record_document(record: Record, settings: Settings) -> Document:
             }
         case RunFailed():
             details: Document = {"cause": record.cause, "final": record.is_final}
+            details |= {"excused": True} if record.is_excused else {}
             return {"event": "failure", **_identity(record, settings), **details}
         case RunsImported():
             return {
@@ -77,6 +80,11 @@ def record_document(record: Record, settings: Settings) -> Document:
             return {"event": "design", "sites": [_stored_site(x, settings) for x in record.sites]}
         case Halted():
             return {"event": "halt", "runs": record.runs}
+        case Excused():
+            return {"event": "excuse", "runs": record.runs, "worker": record.worker}
+        case Replanned():
+            sites = [_stored_site(site, settings) for site in record.sites]
+            return {"event": "replan", "sites": sites, "withdrawn": record.withdrawn}
         case SettingsChanged():
             return {"event": "settings", "settings": record.settings.to_document()}
         case _:
@@ -100,7 +108,9 @@ def parse_record(document: Document, settings: Settings) -> Record:
         case "failure":
             run, seed, site = _parse_identity(document, settings)
             cause, is_final = as_text(document["cause"]), as_flag(document["final"])
-            return RunFailed(run, seed, site, cause, is_final)
+            return RunFailed(
+                run, seed, site, cause, is_final, as_flag(document.get("excused", False))
+            )
         case "import":
             return RunsImported(
                 str(document["source"]),  # a caller may have named it by a number
@@ -111,7 +121,12 @@ def parse_record(document: Document, settings: Settings) -> Record:
         case "design":
             return InitialDesign([_parse_site(x, settings) for x in as_list(document["sites"])])
         case "halt":
-            return Halted([as_count(run) for run in as_list(document["runs"])])
+            return Halted(_parse_runs(document["runs"]))
+        case "excuse":
+            return Excused(_parse_runs(document["runs"]), as_text(document["worker"]))
+        case "replan":
+            sites = [_parse_site(x, settings) for x in as_list(document["sites"])]
+            return Replanned(sites, _parse_runs(document["withdrawn"]))
         case "settings":
             return SettingsChanged(Settings.from_document(as_table(document["settings"])))
         case other:
@@ -172,12 +187,18 @@ def _parse_level(stored: Json, category: Input) -> float:
     return float(category.labels.index(stored))
 
 
+def _parse_runs(stored: Json) -> list[int]:
+    return [as_count(run) for run in as_list(stored)]
+
+
 def _stored_values(values: Values, settings: Settings) -> Json:
-    """The format has room for one value a run, and keeps its name in the settings."""
-    if tuple(values) != settings.responses or len(values) != 1:
-        raise ValueError(f"format {FORMAT.version} cannot store the values {', '.join(values)}")
-    return values[settings.responses[0]]
+    """A run that has only the study's one response is stored as that number."""
+    is_bare = len(values) == 1 and tuple(values) == settings.responses
+    return values[settings.responses[0]] if is_bare else dict(values)
 
 
 def _parse_values(stored: Json, settings: Settings) -> Values:
-    return {settings.responses[0]: as_number(stored)}
+    named = stored if isinstance(stored, dict) else {settings.responses[0]: stored}
+    if not all(name in named for name in settings.responses):
+        raise ValueError("a run lacks a value for a response")
+    return {name: as_number(value) for name, value in named.items()}

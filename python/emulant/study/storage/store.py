@@ -2,8 +2,10 @@
 
 import contextlib
 import logging
+import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable
 
 from emulant.data.files import write_atomically
@@ -11,7 +13,8 @@ from emulant.data.migrations import Document
 from emulant.errors import EmulantWarning, InputError
 from emulant.model import Model
 from emulant.study.ledger import Ledger
-from emulant.study.records import Record, SettingsChanged
+from emulant.study.records import Record, RunFinished, SettingsChanged
+from emulant.study.revision import revised
 from emulant.study.settings import Settings
 from emulant.study.storage.directory import CONFIG, MODEL, RUNS, Directory
 from emulant.study.storage.journal_format import header_document, record_document
@@ -36,6 +39,9 @@ class Store:
         self.state = directory.read_state() if directory else State()
         self.model: Callable[[], Model] | None = None
         """Gives the model to save; None saves none."""
+        self.writing = threading.RLock()
+        """Held while the journal is written. Only `journal_early` does so from another thread."""
+        self._unapplied: deque[RunFinished] = deque()
         self._is_mid_commit = False
         self._has_news = False
         self._next_export = 0.0
@@ -62,6 +68,11 @@ class Store:
 
     def claim(self) -> None:
         """Become the writer, and catch up with whatever was written meanwhile."""
+        with self.writing:
+            self._claim()
+            self._apply_early_results()
+
+    def _claim(self) -> None:
         directory = self.directory
         if directory is None or (directory.is_locked and not self._is_mid_commit):
             return
@@ -74,6 +85,7 @@ class Store:
                 ledger = directory.read()
                 if ledger.settings != self.ledger.settings:
                     raise InputError(f"{directory.path} has new settings; open the study again.")
+                self._unapplied.clear()
                 self.ledger, self._is_mid_commit = ledger, False
         except BaseException:
             directory.unlock()
@@ -81,20 +93,47 @@ class Store:
 
     def commit(self, record: Record) -> None:
         """Journal a record and apply it. The caller has claimed the store."""
-        self._is_mid_commit = True  # stays set if Ctrl-C lands between the two steps
-        if self.directory is not None:
-            journal = self.directory.journal
-            if journal.torn:
-                logger.warning("Dropping the last line of %s: a crash cut it short.", journal.path)
-            try:
-                journal.append(record_document(record, self.ledger.settings))
-            except OSError as error:
-                raise WriteError(
-                    f"Cannot write {journal.path}: {error.strerror or error}. The runs recorded "
-                    "so far are safe; make room or mend the fault, and go on."
-                ) from error
-        self.ledger.apply(record)
-        self._is_mid_commit, self._has_news = False, True
+        with self.writing:
+            self._apply_early_results()
+            self._is_mid_commit = True  # stays set if Ctrl-C lands between the two steps
+            self._append(record)
+            self.ledger.apply(record)
+            self._is_mid_commit, self._has_news = False, True
+
+    def journal_early(self, record: RunFinished) -> None:
+        """Journal a result from any thread, while a fit or a search may be reading the ledger.
+
+        The ledger takes it in at the next `claim` or `commit`, so both keep the same order. If it
+        cannot be written now it is left to `commit`, which reports the fault.
+        """
+        with self.writing:
+            is_ready = self.directory and self.directory.is_locked and not self._is_mid_commit
+            if is_ready and record.run in self.ledger.pending:
+                self._is_mid_commit = True
+                with contextlib.suppress(InputError):
+                    self._append(record)
+                    self._unapplied.append(record)
+                self._is_mid_commit = False
+
+    def _apply_early_results(self) -> None:
+        while self._unapplied and not self._is_mid_commit:
+            self._is_mid_commit = True
+            self.ledger.apply(self._unapplied.popleft())
+            self._is_mid_commit, self._has_news = False, True
+
+    def _append(self, record: Record) -> None:
+        if self.directory is None:
+            return
+        journal = self.directory.journal
+        if journal.torn:
+            logger.warning("Dropping the last line of %s: a crash cut it short.", journal.path)
+        try:
+            journal.append(record_document(record, self.ledger.settings))
+        except OSError as error:
+            raise WriteError(
+                f"Cannot write {journal.path}: {error.strerror or error}. The runs recorded "
+                "so far are safe; make room or mend the fault, and go on."
+            ) from error
 
     def write_config(self, more: Document) -> None:
         """Write the settings for people to read, with `more` on how the study is being run."""
@@ -156,8 +195,7 @@ class Store:
                 warnings.warn(f"{MODEL} is not up to date: {error}", EmulantWarning, stacklevel=2)
 
     def _adopt(self, wanted: Settings) -> None:
-        recorded = self.ledger.settings
-        settings, changes = recorded.revised(wanted, bool(self.ledger.results))
+        settings, changes = revised(self.ledger, wanted)
         if changes:
             self.commit(SettingsChanged(settings))
             self.write_config({})

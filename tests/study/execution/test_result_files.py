@@ -22,6 +22,7 @@ def read(text, pattern=None, keys=None, responses=BOTH):
         '{"mass": 1.5, "stress": 200, "parts": {"mass": 9}}',
         'Solver 2.1\n{"mass": 0, "stress": 0}\n{"mass": 1.5, "stress": 200}\n',
         "mass,stress\n1.5,200\n",
+        "mass,stress,note\n1.5,200,\n",
         "Solver 2.1\n\ntime,Stress [MPa],status,mass (kg),\n0,1,going,2,\n1,2D2,done,1.5,\n",
         "mass,stress\nkg,MPa\n1.5,200\n",
         "# mass stress\n1.5 200\n",

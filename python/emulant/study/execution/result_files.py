@@ -161,7 +161,8 @@ class _Table:
         last = self._data[-1] if self._data else row
         cells = [cell.rpartition("\n")[2] for cell in last.cells]
         # A row of another width was cut short, or is not part of this table.
-        is_below = last.line > row.line and len(_filled(cells)) == len(_filled(row.cells))
+        is_whole = len(_filled(cells)) <= len(_filled(row.cells)) <= len(cells)
+        is_below = last.line > row.line and is_whole
         is_heading = not any(cell and not is_text(cell) for cell in row.cells)
         if not is_below or not is_heading or (len(row.cells) > 1 and self._names_rows(row.line)):
             raise Unreadable(f"has no number beside {key}, nor a whole last row below it")
@@ -179,8 +180,8 @@ class _Table:
         if is_bare and len(cells) > 1 and key in self._responses:
             return self._cell(cells[self._responses.index(key)], key)
         raise Unreadable(
-            f"gave {self._last_line[:80]!r}, not a number, and has no entry {key!r}; set "
-            "`pattern` to pick the number out"
+            f"has no entry {key!r}, and at its end gave {self._last_line[:80]!r}, not a number; "
+            "set `keys` or `pattern` to pick the value out"
         )
 
     def _cell(self, cell: str, key: str) -> float:

@@ -48,7 +48,7 @@ bench-rust:
 
 bench-all: bench bench-rust
 	$(BIN)/python -m benches.accuracy --invariance
-	for name in datasets categories studies scaling runner kills plugins; do \
+	for name in datasets categories inference studies scaling runner kills plugins; do \
 		$(BIN)/python -m benches.$$name || exit; done
 
 $(BIN)/maturin:

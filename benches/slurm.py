@@ -15,6 +15,8 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import psutil
+
 import emulant
 from benches.timing import print_table, verdict
 
@@ -118,6 +120,8 @@ def two_studies_on_a_node(folder: Path) -> list[str]:
     wait_until(lambda: not said("squeue", "-h"), 600)
     studies = [emulant.Study.open(place / "experiment-study") for place in places]
     runs, failed = sum(len(x.y) for x in studies), sum(len(x.failures) for x in studies)
+    folders = (each.info["cwd"] for each in psutil.process_iter(["cwd"]))
+    assert not set(folders) & set(map(str, places)), "a job left a process behind"
     return ["Two batch jobs at once", f"{runs} of 24", str(failed), "2", verdict(runs == 24)]
 
 

@@ -44,6 +44,7 @@ def sound_journal() -> bytes:
 SOUND = sound_journal()
 RECORDS = [json.loads(line[: line.rindex(b',"crc"')] + b"}") for line in SOUND.splitlines()]
 RECORDS += [{"event": "halt", "runs": [8]}, {"event": "excuse", "runs": [8], "worker": "far"}]
+RECORDS += [{"event": "wave", "runs": [1, 3], "left_out": {"z": "why"}, "share": 0.5, "sites": []}]
 DONORS = list(places_in(RECORDS))
 
 

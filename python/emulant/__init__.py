@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 from emulant import criteria, kernels, noise, optimizers, priors, simulators
 from emulant._core import __version__
-from emulant.analysis import active_subspace, compare, sobol_indices
+from emulant.analysis import (
+    Observed,
+    active_subspace,
+    calibrate,
+    compare,
+    history_match,
+    propagate,
+    sobol_indices,
+)
 from emulant.data.runs import Summary
 from emulant.data.space import Categorical, Fixed, Integer, Real, Space
 from emulant.design import (
@@ -54,6 +62,7 @@ __all__ = [
     "Model",
     "NoiseModel",
     "Objective",
+    "Observed",
     "Optimizer",
     "PluginError",
     "Prediction",
@@ -71,10 +80,12 @@ __all__ = [
     "__version__",
     "active_subspace",
     "allocate",
+    "calibrate",
     "compare",
     "criteria",
     "criterion_values",
     "fit",
+    "history_match",
     "hookimpl",
     "initial_design",
     "kernels",
@@ -82,6 +93,7 @@ __all__ = [
     "noise",
     "optimizers",
     "priors",
+    "propagate",
     "register",
     "replication_threshold",
     "simulators",

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from emulant.cli import study_commands
+from emulant.cli import inference, study_commands
 from emulant.cli.fit import fit
 from emulant.cli.plugins import plugins
 from emulant.cli.predict import predict
@@ -17,7 +17,14 @@ def build() -> typer.Typer:
         add_completion=False, context_settings={"help_option_names": ["--help", "-h"]}
     )
     app.callback()(_top)
-    for command in (fit, predict, suggest):
+    for command in (
+        fit,
+        predict,
+        suggest,
+        inference.calibrate,
+        inference.match,
+        inference.propagate,
+    ):
         app.command()(command)
     study_commands.add_to(app)
     app.command()(plugins)

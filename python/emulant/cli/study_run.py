@@ -20,6 +20,7 @@ from emulant.study.experiment.running import (
     run_study,
     trial_run,
 )
+from emulant.study.limits import Stop
 from emulant.study.storage.comparison import Scoreboard
 from emulant.study.storage.directory import MODEL, REPORT, RUNS, SCORES, own_files
 from emulant.study.study import Study
@@ -81,7 +82,7 @@ def _run_one(experiment: Experiment, directory: Path) -> list[str]:
         test = held_out_runs(experiment, directory, display.show_study)
     made = len(study.y) - before
     lines = [f"{stop.value} {len(study.y)} runs, {made} of them new; {len(study.failures)} failed."]
-    if not made:
+    if not made and stop is not Stop.NOTHING_LEFT:
         lines.append("To extend the study, raise its limit under [stop].")
     lines += _findings(study, test)
     study.report(test=test)

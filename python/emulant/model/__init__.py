@@ -3,6 +3,7 @@
 from emulant.model.acquisition import Path, Scorer
 from emulant.model.adapters import Adapter
 from emulant.model.categories import LevelCorrelation
+from emulant.model.distribution import Distribution, Joined
 from emulant.model.model import Model, believing, load, predictor_of
 from emulant.model.predictor import Predictor
 from emulant.model.refit_policy import last_cold_fit, next_warm_refit
@@ -21,7 +22,9 @@ from emulant.model.results import (
 
 __all__ = [
     "Adapter",
+    "Distribution",
     "Gradient",
+    "Joined",
     "LeaveOneOut",
     "LevelCorrelation",
     "Model",

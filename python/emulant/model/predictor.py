@@ -6,7 +6,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from emulant.data.arrays import Array
+from emulant.data.arrays import Array, Indices
 from emulant.data.runs import Runs
 from emulant.model.outputs.acquisition import PooledRegion
 from emulant.model.region import Region
@@ -36,6 +36,15 @@ class Predictor(Protocol):
 
     def output_covariance(self, X: Array, latent: bool) -> Array:
         """At each row, the covariance between the outputs of the mean or of a new run."""
+
+    def output_correlation(self, rows: Indices, columns: Indices, latent: bool) -> Array:
+        """The correlation of the emulator's errors, or of the noise, between these outputs."""
+
+    def rough_mean(self, X: Array) -> Array:
+        """The modelled mean, mapped back. Under a transform it is far quicker than the mean."""
+
+    def error_correlation(self, A: Array, B: Array | None, group: int) -> Array:
+        """That of one group's modelled errors, between the rows of A and of B, or of A again."""
 
     def draws(self, X: Array, count: int, rng: np.random.Generator, latent: bool) -> Array:
         """Joint draws of the mean function, or of new runs."""

@@ -157,6 +157,26 @@ class Process:
         scores = deviations / np.sqrt(ratios[sites, None]) * (not state.facts["is_deterministic"])
         return np.asarray(scores * is_kept[:, None])[state.runs.counts[sites] > 1]
 
+    def rough_mean(self, X: Array) -> Array:
+        means = self.state.core.means(self.state.coding.code(X), self.state.pool(len(X)))
+        return np.asarray(
+            self.state.shaped(self.state.scales.inverse(self.state.coding.means(means)))
+        )
+
+    def error_correlation(self, A: Array, B: Array | None) -> Array:
+        """It is zero where the process has no doubt, as at the sites of an interpolator."""
+        state, coded = self.state, [self.state.coding.code(X) for X in (A, B) if X is not None]
+        matrix = self._covariance(coded[0], None if B is None else coded[1])
+        ratios = (state.core.predict(X, state.pool(len(X)))[1] for X in coded)
+        sds = [
+            np.sqrt(np.where(x > 0, x, np.inf))
+            for x in ([np.diag(matrix)] if B is None else ratios)
+        ]
+        matrix = np.clip(matrix / sds[0][:, None] / sds[-1], -1, 1)
+        if B is None:
+            np.fill_diagonal(matrix, 1.0)
+        return np.asarray(matrix)
+
     def believing(self, X: Array) -> State:
         return updates.believing(self.state, X)
 

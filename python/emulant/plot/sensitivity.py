@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -44,18 +45,33 @@ def relevance(model: Model, *, figure: Figure | None = None) -> Figure:
     return figure
 
 
-def sobol(model: Model, *, output: Key = 0, figure: Figure | None = None) -> Figure:
-    """The share of the output's variance that is due to each input, alone and in all."""
+def sobol(
+    model: Model, space: Any = None, *, output: Key = 0, figure: Figure | None = None
+) -> Figure:
+    """The share of the output's variance that is due to each input, alone and in all.
+
+    Lines show the totals' 95% intervals. `space` is as for `sobol_indices`.
+    """
     view = View(model, output)
-    indices = analysis.sobol_indices(model, view.box())
-    return draw_sobol(view, view.of_output(indices.first), view.of_output(indices.total), figure)
+    indices = analysis.sobol_indices(model, view.box() if space is None else space)
+    first, total, *ends = map(
+        view.of_output, (indices.first, indices.total, *indices.total_interval)
+    )
+    return draw_sobol(view, first, total, figure, ends)
 
 
-def draw_sobol(view: View, alone: Array, in_all: Array, figure: Figure | None = None) -> Figure:
-    """As `sobol`, from indices that are already computed."""
+def draw_sobol(
+    view: View,
+    alone: Array,
+    in_all: Array,
+    figure: Figure | None = None,
+    ends: Sequence[Array] = (),
+) -> Figure:
+    """As `sobol`, from indices that are already computed, and the `ends` of any intervals."""
     figure, axes, order = _ranking(figure, view, in_all, 0.3)
     rows = range(len(order))
-    total = axes.barh(rows, in_all[order], color=SKY)
+    reach = abs(np.array(ends) - in_all)[:, order] if ends else None
+    total = axes.barh(rows, in_all[order], color=SKY, xerr=reach, error_kw={"lw": 1, "capsize": 2})
     first = axes.barh(rows, alone[order], color=BLUE, height=0.45)
     axes.bar_label(total, [f"{each:.0%}" for each in in_all[order]], padding=3, fontsize=8.5)
     axes.xaxis.set_major_formatter("{x:.0%}")

@@ -54,7 +54,7 @@ def write_report(
     sections: dict[str, Iterable[Html]] = {
         "Findings": [
             bullets([*answer.findings(), *findings.about_model(assessment, scores), *about_study]),
-            bullets(model.diagnostics(), "cautions"),
+            bullets([*answer.cautions(), *model.diagnostics()], "cautions"),
             _headlines(answer, assessment, scores, failures),
         ],
         **answer.sections(),

@@ -21,6 +21,7 @@ from emulant.study.records import (
     SearchStep,
     SettingsChanged,
     Site,
+    WaveEnded,
 )
 from emulant.study.results import Values
 from emulant.study.settings import Settings
@@ -35,7 +36,7 @@ class Entry:
     seed: int | None
     """The run's seed. An imported run has none."""
     origin: str = ""
-    """How the site was chosen: "initial", "search", "fill" or "imported"."""
+    """How the site was chosen: "initial", "search", "fill", "imported" or a wave."""
     values: Values = field(default_factory=dict)
     """The run's results by name. It is empty while the run is pending, or if it failed."""
     seconds: float | None = None
@@ -74,6 +75,8 @@ class Ledger:
         """The number of results just after each import."""
         self.former_box: Space | None = None
         """The inputs as they were when the plan was made, if they have changed since."""
+        self.waves: list[WaveEnded] = []
+        """The waves that have ended since the targets or the space last changed."""
         self.next_id = 1
 
     def apply(self, record: Record) -> None:
@@ -94,6 +97,8 @@ class Ledger:
                 self._excuse(record.runs)
             case Replanned():
                 self._replan(record)
+            case WaveEnded():
+                self._end_wave(record)
             case SettingsChanged():
                 self._change(record.settings)
             case _:
@@ -104,7 +109,10 @@ class Ledger:
 
         y has a column for each response, or is a vector if there is only one.
         """
-        results = self.results[start:stop]
+        return self.runs(self.results[start:stop])
+
+    def runs(self, results: list[Entry]) -> tuple[Array, Array]:
+        """As `data`, for these results."""
         columns = [[run.values[name] for run in results] for name in self.settings.responses]
         y = np.array(columns[0] if len(columns) == 1 else columns, float).T
         return self.matrix([run.site for run in results]), y
@@ -176,6 +184,12 @@ class Ledger:
         for run in self.pending.keys() & set(record.withdrawn):
             self.pending.pop(run).is_withdrawn = True
 
+    def _end_wave(self, record: WaveEnded) -> None:
+        if not all(run in self.entries and self.entries[run].values for run in record.runs):
+            raise ValueError("a wave rests on a run that has no result")
+        self.waves.append(record)
+        self.plan = (self.plan or [])[: self.planned] + record.sites * self.settings.replicates
+
     def _renumber(self, old: Space, new: Space) -> None:
         """Carry every site over to other inputs, among whose levels a label may have moved."""
         if old.names != new.names or old.categories.keys() != new.categories.keys():
@@ -199,6 +213,9 @@ class Ledger:
             self._renumber(self.settings.box, settings.box)
         if any(name not in run.values for run in self.results for name in settings.responses):
             raise ValueError("the response changes")
+        kept = ("targets", "inputs", "candidates", "has_feasible")
+        if any(getattr(settings, name) != getattr(self.settings, name) for name in kept):
+            self.waves = []  # each was fitted only where the ones before it had left room
         if settings.horizon != self.settings.horizon:
             self.next_horizon = None
         if settings.simulator != self.settings.simulator and not self.results:

@@ -16,6 +16,7 @@ class Stop(enum.Enum):
     BUDGET = "The budget of runs is spent."
     TIME = "The time limit was reached."
     IMSPE = "The target IMSPE was reached."
+    NOTHING_LEFT = "No input can meet the targets."
     EXHAUSTED = "The space holds no site that is worth another run."
 
 

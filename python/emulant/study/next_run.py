@@ -49,8 +49,9 @@ def choose_run(
     run, seed = ledger.next_id, run_seed(ledger.settings.seed, ledger.next_id)
     position = _next_in_plan(ledger)
     if ledger.plan is not None and position is not None:
-        return RunAsked(run, seed, ledger.plan[position], "initial", planned=position + 1)
-    ready = _usable_model(ledger, space, model)
+        origin = f"wave {len(ledger.waves) + 1}" if ledger.settings.targets else "initial"
+        return RunAsked(run, seed, ledger.plan[position], origin, planned=position + 1)
+    ready = None if ledger.settings.targets else _usable_model(ledger, space, model)
     if ready is None and (gap := _widest_gap(ledger, space)) is not None:
         return RunAsked(run, seed, gap, "fill")
     site, step = _search(ledger, space, strategy, ready or model(), threads)
@@ -61,6 +62,11 @@ def is_past_plan(ledger: Ledger) -> bool:
     """Return whether the whole initial design has been handed out and has come back."""
     waiting = any(entry.origin == "initial" for entry in ledger.pending.values())
     return ledger.plan is not None and not waiting and _next_in_plan(ledger) is None
+
+
+def has_planned_runs(ledger: Ledger) -> bool:
+    """Return whether any site of the plan has yet to be handed out."""
+    return _next_in_plan(ledger) is not None
 
 
 def _next_in_plan(ledger: Ledger) -> int | None:

@@ -41,7 +41,7 @@ class RunAsked:
     seed: int
     site: Site
     origin: str
-    """How the site was chosen: "initial", "search" or "fill"."""
+    """How the site was chosen: "initial", "search", "fill" or a wave, as in "wave 2"."""
     planned: int | None = None
     """For a run of the initial design, how much of that design has now been handed out."""
     search: SearchStep | None = None
@@ -105,6 +105,18 @@ class Replanned:
 
 
 @dataclass(slots=True)
+class WaveEnded:
+    """A wave of history matching was judged, and the sites of the next one were chosen."""
+
+    runs: list[int]
+    """The runs that its emulator is fitted to; none if it gave too few for one of its own."""
+    left_out: dict[str, str]
+    """The outputs that it does not use, each with the reason."""
+    share: float
+    sites: list[Site]
+
+
+@dataclass(slots=True)
 class SettingsChanged:
     """The study was resumed with other settings."""
 
@@ -120,5 +132,6 @@ Record: TypeAlias = (
     | Halted
     | Excused
     | Replanned
+    | WaveEnded
     | SettingsChanged
 )

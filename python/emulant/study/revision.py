@@ -29,6 +29,8 @@ def revised(ledger: Ledger, wanted: Settings) -> tuple[Settings, list[str]]:
         title=wanted.title or recorded.title,
         output_units=units | wanted.output_units,
     )
+    if recorded.targets and wanted.targets and wanted.initial == wanted.wave:
+        wanted = dataclasses.replace(wanted, initial=recorded.initial)  # the first wave is past
     old, new = recorded.to_document(), wanted.to_document()
     changes = {key: list(differences(key, old.get(key), new.get(key))) for key in old | new}
     fixed = (*_FIXED, "simulator") if ledger.results and recorded.simulator else _FIXED

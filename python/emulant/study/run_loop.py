@@ -22,6 +22,7 @@ from emulant.study.results import Result, Values, shown
 from emulant.study.runs import Run
 from emulant.study.sequential_design import SequentialDesign
 from emulant.study.storage.store import WriteError
+from emulant.study.waves import NothingLeftError
 
 logger = logging.getLogger(__name__)
 
@@ -105,8 +106,8 @@ class RunLoop:
     def _start_one(self) -> Stop | None:
         try:
             run = self._waiting.popleft() if self._waiting else self._design.ask()
-        except ExhaustedError:
-            return Stop.EXHAUSTED
+        except ExhaustedError as error:  # which is for now only, while runs are in flight
+            return Stop.NOTHING_LEFT if isinstance(error, NothingLeftError) else Stop.EXHAUSTED
         attempt, present = self._attempt(run), self._pool.workers()
         workers = self._outcomes.health.workers_for(run.id, present)
         # Some slack lets a run through that is sent just in time, or to a clock that is ahead.

@@ -14,6 +14,7 @@ from emulant.data.space import Space
 from emulant.errors import EmulantWarning, InputError
 from emulant.model import Model, accommodating, fit, last_cold_fit, next_warm_refit
 from emulant.study.ledger import Ledger
+from emulant.study.settings import Settings
 
 logger = logging.getLogger(__name__)
 
@@ -63,18 +64,34 @@ class ScheduledModel:
 
     def _fit(self, ledger: Ledger, count: int) -> Model:
         X, y = self._runs(ledger, 0, count)
-        options, conflicts = accommodating(ledger.settings.responses, y, **self._options)
+        model, conflicts = fit_runs(
+            ledger.settings, X, y, self._space, self._options, self._threads
+        )
         for conflict in set(conflicts) - self._reported:
             logger.warning("%s The study keeps the run, and sets that option aside.", conflict)
         self._reported.update(conflicts)
-        return fit(
-            X,
-            y,
-            space=self._space,
-            seed=ledger.settings.seed,
-            input_names=self._space.names,
-            output_names=ledger.settings.responses,
-            output_units=ledger.settings.output_units,
-            threads=self._threads,
-            **options,
-        )
+        return model
+
+
+def fit_runs(
+    settings: Settings,
+    X: Rows,
+    y: Array,
+    space: Space,
+    options: dict[str, Any],
+    threads: int | None,
+) -> tuple[Model, list[str]]:
+    """Fit some of a study's runs. Return also the options that those contradict, as sentences."""
+    options, conflicts = accommodating(settings.responses, y, **options)
+    model = fit(
+        X,
+        y,
+        space=space,
+        seed=settings.seed,
+        input_names=space.names,
+        output_names=settings.responses,
+        output_units=settings.output_units,
+        threads=threads,
+        **options,
+    )
+    return model, conflicts

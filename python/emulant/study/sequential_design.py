@@ -2,11 +2,12 @@
 
 import functools
 
+from emulant.analysis import Match
 from emulant.data.arrays import whole_number
 from emulant.data.space import Space
 from emulant.errors import InputError
 from emulant.model import Model
-from emulant.report.goals import Goal, goal_of
+from emulant.report.goals import Goal, Matching, goal_of
 from emulant.study.ledger import Entry, Ledger
 from emulant.study.next_run import choose_initial_design, choose_run
 from emulant.study.records import RunFailed, RunFinished
@@ -16,6 +17,7 @@ from emulant.study.runs import Run
 from emulant.study.scheduled_model import ScheduledModel
 from emulant.study.storage.store import Store
 from emulant.study.strategy import Strategy
+from emulant.study.waves import Waves
 
 WITHOUT_FEASIBLE = (
     "This study has a feasibility function, which its directory cannot hold. Give its experiment "
@@ -52,7 +54,18 @@ class SequentialDesign:
 
     @functools.cached_property
     def goal(self) -> Goal:
-        return goal_of(self.strategy.criterion, self.ledger.settings.responses)
+        settings = self.ledger.settings
+        if settings.targets:
+            return Matching(settings.responses, self.match)
+        return goal_of(self.strategy.criterion, settings.responses)
+
+    @functools.cached_property
+    def _waves(self) -> Waves:
+        return Waves(self.space, self.strategy.model, self._threads)
+
+    def match(self) -> Match | None:
+        """Return what the whole waves so far have left, or None if there has been none."""
+        return self._waves.match(self.ledger)
 
     @functools.cached_property
     def _scheduled_model(self) -> ScheduledModel:
@@ -79,6 +92,8 @@ class SequentialDesign:
         if self.ledger.plan is None:
             self.store.commit(choose_initial_design(self.ledger, self.space))
         self.follow_space()
+        if self.ledger.settings.targets and (ended := self._waves.next_wave(self.ledger)):
+            self.store.commit(ended)
         record = choose_run(self.ledger, self.space, self.strategy, self.model, self._threads)
         self.store.commit(record)
         return self.run_of(self.ledger.entries[record.run])

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from emulant.analysis.targets import checked_targets
 from emulant.data.arrays import Names, whole_number
 from emulant.data.migrations import Document, Json
 from emulant.data.space import Space
@@ -25,6 +26,7 @@ from emulant.study.documents import (
 )
 
 MOST_INITIAL_RUNS = 10**7
+MOST_IN_A_WAVE = 10**5
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,10 @@ class Settings:
     model: ModelSettings
     criterion: Document
     horizon: int | str | Document
+    targets: Document | None = None
+    """For history matching, the saved form of each target, by the response that it is for."""
+    wave: int | None = None
+    """The number of sites in each wave after the first."""
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("initial", 1), ("replicates", 1)):
@@ -105,6 +111,11 @@ class Settings:
         if self.initial * self.replicates > MOST_INITIAL_RUNS:
             raise InputError(f"An initial design has at most {MOST_INITIAL_RUNS:,} runs.")
         check_method(self.method)
+        if (self.targets is None) != (self.wave is None):
+            raise InputError("wave is the size of a wave of history matching, so give targets too.")
+        if self.targets is not None:
+            checked_targets(self.targets, self.responses)
+            object.__setattr__(self, "wave", whole_number(self.wave, "wave", 2, MOST_IN_A_WAVE))
         if not isinstance(self.title, str):
             raise InputError(f"title must be text, not {self.title!r}.")
         if not self.responses or len(set(map(str, self.responses))) < len(self.responses):
@@ -136,6 +147,8 @@ class Settings:
             model=ModelSettings.from_document(as_table(document["model"])),
             criterion=as_table(document["criterion"]),
             horizon=horizon if isinstance(horizon, int | str) else as_table(horizon),
+            targets=as_table(document["targets"]) if "targets" in document else None,
+            wave=as_integer(document["wave"]) if "wave" in document else None,
         )
         refuse_other_keys(document, settings.to_document())
         settings.space()
@@ -143,7 +156,11 @@ class Settings:
 
     def to_document(self) -> Document:
         """Return the settings as they are stored."""
-        optional: Document = {"output_units": dict(self.output_units)}
+        optional: Document = {
+            "output_units": dict(self.output_units),
+            "targets": self.targets,
+            "wave": self.wave,
+        }
         return {
             "title": self.title,
             "inputs": self.inputs,

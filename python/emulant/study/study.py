@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from emulant.analysis import Match
 from emulant.data.arrays import Array, Names, Rows, whole_number
 from emulant.data.labels import checked_units
 from emulant.data.space import Space
@@ -28,6 +29,7 @@ from emulant.study.settings import Settings
 from emulant.study.storage.directory import REPORT, Directory
 from emulant.study.storage.store import Store
 from emulant.study.strategy import Strategy, kept_options
+from emulant.study.waves import matching_settings
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -43,6 +45,9 @@ class Study:
 
     `response` names the result to model, or lists several. A simulator may return a dict of values
     by name, and those that are no response are kept too.
+
+    With `targets`, as `history_match` takes them, the study runs waves of `wave` sites, each spread
+    over what the waves before it have not ruled out. `match` has what is left.
     """
 
     def __init__(
@@ -58,6 +63,8 @@ class Study:
         seed: int = 0,
         response: str | Sequence[str] = "y",
         output_units: str | Mapping[str, str] | None = None,
+        targets: Mapping[str, Any] | None = None,
+        wave: int | None = None,
         title: str = "",
         simulator_identity: Mapping[str, Any] | None = None,
         threads: int | None = None,
@@ -72,6 +79,11 @@ class Study:
         if not free:
             raise InputError("Every input is fixed, so there is nothing to study. Let one vary.")
         responses = tuple(response) if isinstance(response, list | tuple) else (response,)
+        saved_targets = None
+        if targets is not None:
+            saved_targets, responses = matching_settings(targets, responses, strategy)
+            wave = max(20, 10 * free) if wave is None else whole_number(wave, "wave", 2)
+            initial = wave if initial is None else initial
         goal = goal_of(strategy.criterion, responses)
         settings = Settings(
             title=title,
@@ -88,6 +100,8 @@ class Study:
             model=strategy.saved_model(),
             criterion=strategy.saved_criterion(),
             horizon=saved_form(strategy.horizon),
+            targets=saved_targets,
+            wave=wave,
         )
         strategy.check(space, goal.responses)
         threads = None if threads is None else whole_number(threads, "threads", 1)
@@ -268,6 +282,19 @@ class Study:
         """The emulator of all results so far."""
         with self._lock:
             return self._design.model()
+
+    @property
+    def match(self) -> Match:
+        """What history matching has left of the space, after the last whole wave."""
+        if not self._design.ledger.settings.targets:
+            raise InputError("This study has no targets to match. Give Study targets={...}.")
+        with self._lock:
+            match = self._design.match()
+        if match is None:
+            raise InputError(
+                "No wave is whole yet, so nothing is ruled out. Tell or make more runs."
+            )
+        return match
 
     def model_at(self, runs: int) -> Model:
         """The emulator as it was after the first `runs` results."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant.data.arrays import Array
+from emulant.data.arrays import Array, Indices
 from emulant.data.runs import Runs
 from emulant.data.scales import OutputScales, Spread
 from emulant.errors import EmulantWarning
@@ -85,6 +85,16 @@ class GroupedPredictor:
         variances = moments.latent + (0 if latent else moments.noise)
         of_interest = z if latent else Spread(z.mean, z.latent + z.noise, 0 * z.noise)
         return scales.correlations(covariances, of_interest) * _outer(np.sqrt(variances))
+
+    def output_correlation(self, rows: Indices, columns: Indices, latent: bool) -> Array:
+        factors = (self._of_errors if latent else self._of_noise).factors
+        return np.where(rows[:, None] == columns, 1.0, factors[rows] @ factors[columns].T)
+
+    def rough_mean(self, X: Array) -> Array:
+        return np.asarray(self.groups.stacked([each.rough_mean(X) for each in self.processes]))
+
+    def error_correlation(self, A: Array, B: Array | None, group: int) -> Array:
+        return self.processes[group].error_correlation(A, B)
 
     def draws(self, X: Array, count: int, rng: np.random.Generator, latent: bool) -> Array:
         require_memory(

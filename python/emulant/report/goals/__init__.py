@@ -3,5 +3,6 @@
 from emulant.report.goals.accuracy import Accuracy
 from emulant.report.goals.by_criterion import goal_of
 from emulant.report.goals.goal import Answer, Goal
+from emulant.report.goals.matching import Matching
 
-__all__ = ["Accuracy", "Answer", "Goal", "goal_of"]
+__all__ = ["Accuracy", "Answer", "Goal", "Matching", "goal_of"]

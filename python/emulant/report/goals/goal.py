@@ -22,6 +22,10 @@ class Answer:
         """Return the sentences with which the report begins."""
         return []
 
+    def cautions(self) -> list[str]:
+        """Return the warnings that the report gives with those sentences."""
+        return []
+
     def headlines(self) -> dict[str, str]:
         """Return the report's first headline figures, by their labels."""
         return {}

@@ -21,6 +21,7 @@ from emulant.study.experiment.simulator import simulator_of
 from emulant.study.horizon import as_horizon
 from emulant.study.strategy import Strategy
 from emulant.study.tables import runs_of
+from emulant.study.waves import matching_settings
 
 _MOST_BYTES = 2**24
 
@@ -58,16 +59,22 @@ class Experiment:
 
 def load_experiment(path: Path, overrides: dict[str, dict[str, Any]] | None = None) -> Experiment:
     """The experiment at `path`; `overrides` holds keys by section, and None overrides nothing."""
-    if path.is_file() and path.stat().st_size > _MOST_BYTES:
-        raise InputError(f"{path} is too large to be an experiment file. Check the path.")
-    text = read_text(path)
+    content = read_toml(path)
     with at_key(str(path)):
-        content = _parsed(text)
         for section, values in (overrides or {}).items():
             given = {key: value for key, value in values.items() if value is not None}
             if isinstance(content.setdefault(section, {}), dict):
                 content[section] |= given
         return _resolved(path.absolute(), validated(ExperimentFile, content))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The contents of a TOML file, whatever its encoding."""
+    if path.is_file() and path.stat().st_size > _MOST_BYTES:
+        raise InputError(f"{path} is too large to be an experiment file. Check the path.")
+    text = read_text(path)
+    with at_key(str(path)):
+        return _parsed(text)
 
 
 def _parsed(text: str) -> dict[str, Any]:
@@ -118,6 +125,7 @@ def _responses(file: ExperimentFile, simulator: Any, space: Space) -> Names:
         named = (simulator.response,)
     elif isinstance(simulator, Command):
         named = simulator.reader.names or named
+    named = tuple(file.search.targets or named)
     responses = named if file.response is None else tuple(file.response)
     if not responses or len(set(responses)) < len(responses):
         raise InputError(f"response: Name each result once, not {list(responses)}.")
@@ -160,9 +168,19 @@ def _arguments(
         Strategy.of({}, search["criterion"], 0).check(None, responses)
     with at_key(f"{prefix}search.horizon"):
         as_horizon(search["horizon"])
+    matching = {key: value for key in ("targets", "wave") if (value := search.pop(key)) is not None}
+    with at_key(f"{prefix}search"):
+        if matching and prefix:
+            raise InputError(
+                "A comparison scores emulators of the whole space, so takes no targets."
+            )
+        if "targets" in matching:
+            matching_settings(matching["targets"], responses, Strategy.of({}, **search))
+        elif matching:
+            raise InputError("wave is the size of a wave of history matching, so give targets too.")
     for key, value in model.items():
         with at_key(f"{prefix}model.{key}"):
             Strategy.of({key: value}, "imspe", 0).check(space, responses)
     with at_key(f"{prefix}model"):
         Strategy.of(model, **search).check(space, responses)
-    return {"initial": initial.pop("sites"), **initial, **search, **model}
+    return {"initial": initial.pop("sites"), **initial, **search, **matching, **model}

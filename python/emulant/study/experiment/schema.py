@@ -102,6 +102,8 @@ class ModelParts(Section):
 class Search(Section):
     criterion: Any = Accuracy.default_criterion
     horizon: Any = "adapt"
+    targets: dict[str, Any] | None = None
+    wave: Annotated[int, Field(ge=2)] | None = None
 
 
 class Initial(Section):

@@ -24,6 +24,7 @@ from emulant.study.records import (
     SearchStep,
     SettingsChanged,
     Site,
+    WaveEnded,
 )
 from emulant.study.results import Values
 from emulant.study.settings import Settings
@@ -85,6 +86,10 @@ def record_document(record: Record, settings: Settings) -> Document:
         case Replanned():
             sites = [_stored_site(site, settings) for site in record.sites]
             return {"event": "replan", "sites": sites, "withdrawn": record.withdrawn}
+        case WaveEnded():
+            sites = [_stored_site(site, settings) for site in record.sites]
+            judged: Document = {"left_out": dict(record.left_out), "share": record.share}
+            return {"event": "wave", "runs": record.runs, **judged, "sites": sites}
         case SettingsChanged():
             return {"event": "settings", "settings": record.settings.to_document()}
         case _:
@@ -127,6 +132,12 @@ def parse_record(document: Document, settings: Settings) -> Record:
         case "replan":
             sites = [_parse_site(x, settings) for x in as_list(document["sites"])]
             return Replanned(sites, _parse_runs(document["withdrawn"]))
+        case "wave":
+            left_out = {name: as_text(why) for name, why in as_table(document["left_out"]).items()}
+            sites = [_parse_site(x, settings) for x in as_list(document["sites"])]
+            return WaveEnded(
+                _parse_runs(document["runs"]), left_out, as_number(document["share"]), sites
+            )
         case "settings":
             return SettingsChanged(Settings.from_document(as_table(document["settings"])))
         case other:

@@ -1,0 +1,154 @@
+"""Posterior draws of the emulated function at very many points, and intervals from them.
+
+An exact joint draw costs the cube of the number of points. Here the draw is exact at a few hundred
+anchors, and each other point takes its conditional mean given those. What remains of its variance
+is added from a normal draw that it shares with all whose nearest anchor is the same. So every
+point has its full variance, and the remainder cannot average away over points that are close.
+"""
+
+from __future__ import annotations  # so that numpy.random loads on first use
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emulant.data.arrays import Array, Indices
+from emulant.data.scales import OutputScales, Spread
+from emulant.model import Distribution, Joined, Model, predictor_of
+
+_ANCHORS = 384
+_BLOCK = 4096
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """A figure, and an interval for it. Each is an array by output if the model has several."""
+
+    value: Any
+    low: Any
+    high: Any
+
+    @classmethod
+    def stacked(cls, each: list[tuple[Any, Any, Any]]) -> Uncertain:
+        """From a value and its two ends for each output."""
+        if len(each) == 1:
+            return cls(*(x if np.ndim(x) else float(x) for x in each[0]))
+        return cls(*(np.stack(parts, axis=-1) for parts in zip(*each, strict=True)))
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+
+def interval_of(
+    draws: Array, batches: Array, level: float, *included: Array
+) -> tuple[Array, Array]:
+    """Central bounds over the first axis of `draws`, widened by the Monte Carlo error.
+
+    `batches` holds the figure from equal parts of the sample. The bounds take in all of `included`.
+    """
+    from scipy import special
+
+    errors = np.std(batches, axis=0, ddof=1) / np.sqrt(len(batches))
+    steps = special.stdtrit(len(batches) - 1, (np.arange(60) + 0.5) / 60)
+    sums = draws[:, None] + np.multiply.outer(steps, errors)
+    low, high = np.quantile(sums, [(1 - level) / 2, (1 + level) / 2], axis=(0, 1))
+    reach = errors * special.stdtrit(len(batches) - 1, (1 + level) / 2)
+    for each in included:
+        low, high = np.minimum(low, each - reach), np.maximum(high, each + reach)
+    return low, high
+
+
+class Marginal:
+    """One output's predictive distribution at some points, as a function of normal scores."""
+
+    def __init__(self, distribution: Distribution, column: int) -> None:
+        self.dof = distribution.dof
+        self._scales = OutputScales((distribution.scales[column],))
+        self._z = Spread(*(each[:, [column]] for each in distribution.modelled))
+        self.latent_sd, self.noise_sd = np.sqrt(self._z.latent[:, 0]), np.sqrt(self._z.noise[:, 0])
+
+    def at(self, of_mean: Array, of_noise: Array | None) -> Array:
+        """The simulator's mean, or with scores for the noise a run. The last axis is of points."""
+        z, scales, errors = self._z, self._scales, of_mean * self.latent_sd
+        if of_noise is not None:
+            errors = errors + of_noise * self.noise_sd
+        if scales.is_plain:
+            return np.asarray(z.mean[:, 0] + errors)
+        if of_noise is None:
+            values = z.mean[:, 0] + errors
+            noise = np.broadcast_to(z.noise[:, 0], values.shape).reshape(-1, 1)
+            return scales.run_means(values.reshape(-1, 1), noise).reshape(values.shape)
+        centres, sds = (each[:, 0] for each in scales.run_normals(z))
+        values = centres + errors * sds / np.maximum(
+            np.hypot(self.latent_sd, self.noise_sd), 1e-300
+        )
+        return scales.inverse(values.reshape(-1, 1)).reshape(values.shape)
+
+
+def marginals_at(model: Model, X: Array) -> list[tuple[int, Distribution, int]]:
+    """For each output: its group, that group's distribution at numbered rows, and its column."""
+    whole = predictor_of(model).predict(X).distribution
+    found = [
+        (int(output), (group, part, column))
+        for group, (outputs, part) in enumerate(_parts(whole, len(model.output_names)))
+        for column, output in enumerate(outputs)
+    ]
+    return [each for _, each in sorted(found, key=lambda pair: pair[0])]
+
+
+def _parts(whole: Distribution | Joined, outputs: int) -> Iterator[tuple[Indices, Any]]:
+    if isinstance(whole, Joined):
+        yield from zip(whole.columns, whole.parts, strict=True)
+    else:
+        yield np.arange(outputs), whole
+
+
+class FunctionDraws:
+    """`count` draws at numbered rows. The first is the posterior mean on the modelled scale."""
+
+    def __init__(self, model: Model, X: Array, count: int, seed: int) -> None:
+        self._model, self._X, self._count, self._seed = model, X, count, seed
+        self._marginals = marginals_at(model, X)
+        self._latest: tuple[int, Array] | None = None
+
+    def of(self, output: int, of_noise: Array | None = None) -> Array:
+        """(1 + count, points): the simulator's mean, or runs that have these scores for noise."""
+        group, distribution, column = self._marginals[output]
+        marginal = Marginal(distribution, column)
+        if self._latest is None or self._latest[0] != group:
+            self._latest = group, self._scores(group, marginal.latent_sd)
+        scores, rng = self._latest[1], np.random.default_rng([self._seed, 1])
+        sizes = np.ones((1 + self._count, 1))
+        if marginal.dof is not None:
+            sizes[1:, 0] = np.sqrt((marginal.dof - 2) / rng.chisquare(marginal.dof, self._count))
+        if of_noise is not None:
+            # The noise's variance is an estimate too, and where it varies it rests on fewer runs.
+            is_even = np.ptp(marginal.noise_sd) <= 1e-6 * marginal.noise_sd.max()
+            dof = max(self._model.n_runs / (1.5 if is_even else 8), 5)
+            factors = np.sqrt(np.append(1, dof / rng.chisquare(dof, self._count)))
+            of_noise = factors[:, None] * sizes * of_noise
+        return marginal.at(scores * sizes, of_noise)
+
+    def _scores(self, group: int, sds: Array) -> Array:
+        """Standard normal draws with the correlation of a group's errors."""
+        rng, predictor, X = np.random.default_rng(self._seed), predictor_of(self._model), self._X
+        # Anchors go by preference where the emulator is in doubt.
+        keys = np.log(sds + 1e-300) + rng.gumbel(size=len(X))
+        anchors = np.unique(X[np.argsort(-keys)[:_ANCHORS]], axis=0)
+        values, vectors = np.linalg.eigh(predictor.error_correlation(anchors, None, group))
+        # A negative eigenvalue shows how much of the matrix is rounding error.
+        is_sound = values > max(-3 * values[0], 1e-6 * values[-1])
+        whitener = (vectors[:, is_sound] / np.sqrt(values[is_sound])).astype(np.float32)
+        half = self._count // 2
+        shared, own = (rng.standard_normal((half, x), np.float32) for x in whitener.shape[::-1])
+        scores = np.zeros((1 + self._count, len(X)), np.float32)
+        for part in (slice(start, start + _BLOCK) for start in range(0, len(X), _BLOCK)):
+            correlations = predictor.error_correlation(X[part], anchors, group).astype(np.float32)
+            loadings = correlations @ whitener
+            explained = np.square(loadings).sum(axis=1)
+            drawn = shared @ loadings.T / np.sqrt(np.maximum(explained, 1))
+            drawn += own[:, correlations.argmax(axis=1)] * np.sqrt(np.maximum(1 - explained, 0))
+            scores[1:, part] = np.vstack([drawn, -drawn])
+        return np.asarray(scores)

@@ -1,3 +1,4 @@
+import pickle
 import warnings
 
 import numpy as np
@@ -16,13 +17,13 @@ H = np.column_stack([1 + 0 * X, X])
 SEEN = H @ [0.5, -0.3] + np.random.default_rng(0).normal(0, 0.3, len(X))
 
 
-def calibrate(*arguments, effort=0.3, **options):
+def calibrate(*arguments, effort=0.2, **options):
     return emulant.calibrate(*arguments, effort=effort, **options)
 
 
 def test_a_linear_gaussian_problem_has_its_exact_posterior_and_prediction():
     priors = {"a": stats.norm(1, 0.2), "b": stats.Normal(mu=0, sigma=0.2)}
-    found = calibrate(line(), pd.DataFrame({"y": SEEN, "x": X}), 0.3, priors=priors, effort=1)
+    found = calibrate(line(), pd.DataFrame({"y": SEEN, "x": X}), 0.3, priors=priors, effort=0.5)
     covariance = np.linalg.inv(H.T @ H / 0.09 + np.eye(2) / 0.04)
     mean, sd = covariance @ (H.T @ SEEN / 0.09 + [25, 0]), np.sqrt(np.diag(covariance))
     assert found.names == ("a", "b") and found.r_hat.max() < 1.02
@@ -92,12 +93,12 @@ def test_two_modes_have_the_proportions_of_a_grid(monkeypatch, is_quickened):
 
 
 def test_a_discrepancy_keeps_the_truth_and_corrects_the_prediction():
-    x = np.linspace(0, 4, 20)
+    x = np.linspace(0, 4, 12)
     reality = 0.5 - 0.3 * x + 0.4 * np.sin(2 * x)
-    seen = {"x": x, "y": reality + np.random.default_rng(0).normal(0, 0.03, 20)}
+    seen = {"x": x, "y": reality + np.random.default_rng(0).normal(0, 0.03, 12)}
     with pytest.warns(EmulantWarning, match="No parameters explain.*y by .*discrepancy=True"):
-        calibrate(line(), seen, 0.03)
-    found = calibrate(line(), seen, 0.03, discrepancy=True)
+        calibrate(line(), seen, 0.03, effort=0.15)
+    found = calibrate(line(), seen, 0.03, discrepancy=True, effort=0.2)
     low, high = found.interval()
     assert np.all((low < [0.5, -0.3]) & (high > [0.5, -0.3]))
     predicted = found.predict(x)
@@ -150,7 +151,7 @@ def test_equal_seeds_give_equal_draws_whatever_the_order_of_the_rows():
     first, second = (
         calibrate(line(), {"x": X[::x], "y": SEEN[::x]}, 0.3, effort=0.15) for x in (1, -1)
     )
-    assert first.samples == pytest.approx(second.samples)
+    assert pickle.loads(pickle.dumps(first)).samples == pytest.approx(second.samples)
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,8 @@ class Marginals:
     With `within`, each is cut off at the ends of that range.
     """
 
-    def __init__(self, space: Space, given: Any, what: str, *, within: bool = False) -> None:
+    def __init__(self, space: Space, given: Any, what: str, within: bool = False) -> None:
+        self._arguments = space, given, what, within
         given = {} if given is None else given
         if not isinstance(given, Mapping):
             raise InputError(
@@ -45,6 +46,9 @@ class Marginals:
         ends = self.at_shares(np.repeat([[0.0], [1.0]], len(self._each), axis=1))
         self.low, self.high = ends.min(axis=0), ends.max(axis=0)
         self.varying = np.flatnonzero(self.high > self.low)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Marginals, self._arguments  # the quantile functions are closures
 
     def at_shares(self, U: Array, columns: Any = None) -> Array:
         """The values of all the inputs, or of those in `columns`, at a matrix of shares."""

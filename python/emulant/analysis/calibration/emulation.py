@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulant.data.arrays import Array, Indices
-from emulant.model import Model, predictor_of
+from emulant.model import Model, Predictor, predictor_of
 
 _POINTS_IN_A_CALL = 48  # beyond this, the unused blocks of a correlation cost more than a call does
 
@@ -27,11 +27,16 @@ class Emulation:
     """The emulator itself. Each X is (B, m, inputs)."""
 
     def __init__(self, model: Model, outputs: Indices) -> None:
-        self.predictor, self.outputs = predictor_of(model), outputs
+        self._model, self.outputs = model, outputs
         homes = {name: at for at, names in enumerate(model.output_groups) for name in names}
         own = [homes[model.output_names[at]] for at in outputs]
         self.groups, self.group = np.unique(own, return_inverse=True)
         """The groups that hold these outputs, and for each output its position among them."""
+
+    @property
+    def predictor(self) -> Predictor:
+        """It is not kept, so that a posterior can be pickled as its model can."""
+        return predictor_of(self._model)
 
     def __call__(self, X: Array) -> Moments:
         return Moments(*self.marginals(X), self.correlations(X))

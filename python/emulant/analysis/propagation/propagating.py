@@ -112,7 +112,7 @@ class Propagation:
         values = side * sample.values(output)
         figure = sample.estimate(values, partial(_upper_quantiles, tail), self.level, np.median)
         self._check_tail(output, sample, values >= figure[0], tail)
-        value, low, high = (side * each for each in figure)
+        value, low, high = (side * each + 0.0 for each in figure)
         return value, min(low, high), max(low, high)
 
     def _chance(self, output: int, limit: float) -> Figure:

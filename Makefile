@@ -48,12 +48,12 @@ bench-rust:
 
 bench-all: bench bench-rust
 	$(BIN)/python -m benches.accuracy --invariance
-	for name in datasets categories studies scaling large runner plugins; do \
+	for name in datasets categories inference studies scaling large runner kills plugins; do \
 		$(BIN)/python -m benches.$$name || exit; done
 
 $(BIN)/maturin:
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet 'pip>=25.1' 'maturin>=1.9,<2'
+	$(BIN)/python -m pip install --quiet 'pip>=25.1' 'maturin>=1.9.4,<2'
 
 .venv/built: pyproject.toml $(RUST) | $(BIN)/maturin
 	$(BIN)/maturin develop --release --locked

@@ -3,6 +3,7 @@
 from emulant.model.acquisition import Path, Scorer
 from emulant.model.adapters import Adapter
 from emulant.model.categories import LevelCorrelation
+from emulant.model.distribution import Distribution, Joined
 from emulant.model.kernel_adapter import parameters_of
 from emulant.model.model import Model, believing, load, predictor_of
 from emulant.model.predictor import Predictor
@@ -23,7 +24,9 @@ from emulant.model.transform_plugins import supplied
 
 __all__ = [
     "Adapter",
+    "Distribution",
     "Gradient",
+    "Joined",
     "LeaveOneOut",
     "LevelCorrelation",
     "Model",

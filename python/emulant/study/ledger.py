@@ -7,10 +7,13 @@ from typing import assert_never
 import numpy as np
 
 from emulant.data.arrays import Array
+from emulant.data.space import Space
 from emulant.study.records import (
+    Excused,
     Halted,
     InitialDesign,
     Record,
+    Replanned,
     RunAsked,
     RunFailed,
     RunFinished,
@@ -18,6 +21,7 @@ from emulant.study.records import (
     SearchStep,
     SettingsChanged,
     Site,
+    WaveEnded,
 )
 from emulant.study.results import Values
 from emulant.study.settings import Settings
@@ -32,12 +36,14 @@ class Entry:
     seed: int | None
     """The run's seed. An imported run has none."""
     origin: str = ""
-    """How the site was chosen: "initial", "search", "fill" or "imported"."""
+    """How the site was chosen: "initial", "search", "fill", "imported" or a wave."""
     values: Values = field(default_factory=dict)
     """The run's results by name. It is empty while the run is pending, or if it failed."""
     seconds: float | None = None
     failed_attempts: int = 0
     cause: str = ""
+    is_withdrawn: bool = False
+    """Whether the run was pending when its site left the space. Its result can still be told."""
 
     @property
     def has_failed(self) -> bool:
@@ -67,6 +73,10 @@ class Ledger:
         self.imported: dict[str, list[Entry]] = {}
         self.import_ends: list[int] = []
         """The number of results just after each import."""
+        self.former_box: Space | None = None
+        """The inputs as they were when the plan was made, if they have changed since."""
+        self.waves: list[WaveEnded] = []
+        """The waves that have ended since the targets or the space last changed."""
         self.next_id = 1
 
     def apply(self, record: Record) -> None:
@@ -83,8 +93,12 @@ class Ledger:
             case InitialDesign():
                 # Replicates come in whole passes, so that a study cut short has seen every site.
                 self.plan = (self.plan or []) + record.sites * self.settings.replicates
-            case Halted():
+            case Halted() | Excused():
                 self._excuse(record.runs)
+            case Replanned():
+                self._replan(record)
+            case WaveEnded():
+                self._end_wave(record)
             case SettingsChanged():
                 self._change(record.settings)
             case _:
@@ -95,7 +109,10 @@ class Ledger:
 
         y has a column for each response, or is a vector if there is only one.
         """
-        results = self.results[start:stop]
+        return self.runs(self.results[start:stop])
+
+    def runs(self, results: list[Entry]) -> tuple[Array, Array]:
+        """As `data`, for these results."""
         columns = [[run.values[name] for run in results] for name in self.settings.responses]
         y = np.array(columns[0] if len(columns) == 1 else columns, float).T
         return self.matrix([run.site for run in results]), y
@@ -140,7 +157,7 @@ class Ledger:
         entry = self._entry(record)
         if entry.values:
             raise ValueError(f"run {entry.id} fails after its result")
-        entry.failed_attempts += 1
+        entry.failed_attempts += not record.is_excused
         if record.is_final:
             entry.cause = record.cause or "failed"
             self.pending.pop(entry.id, None)
@@ -162,11 +179,43 @@ class Ledger:
         if self.plan is not None:
             self.plan += sites
 
-    def _change(self, settings: Settings) -> None:
-        if settings.inputs != self.settings.inputs:
+    def _replan(self, record: Replanned) -> None:
+        self.plan, self.former_box = (self.plan or [])[: self.planned] + record.sites, None
+        for run in self.pending.keys() & set(record.withdrawn):
+            self.pending.pop(run).is_withdrawn = True
+
+    def _end_wave(self, record: WaveEnded) -> None:
+        if not all(run in self.entries and self.entries[run].values for run in record.runs):
+            raise ValueError("a wave rests on a run that has no result")
+        self.waves.append(record)
+        self.plan = (self.plan or [])[: self.planned] + record.sites * self.settings.replicates
+
+    def _renumber(self, old: Space, new: Space) -> None:
+        """Carry every site over to other inputs, among whose levels a label may have moved."""
+        if old.names != new.names or old.categories.keys() != new.categories.keys():
             raise ValueError("the inputs change")
-        if settings.responses != self.settings.responses:
+        numbers = {
+            old.names.index(name): new.inputs[name].numbered(given.labels, name).tolist()
+            for name, given in old.categories.items()
+        }
+
+        def renumbered(site: Site) -> Site:
+            return tuple(numbers[at][int(x)] if at in numbers else x for at, x in enumerate(site))
+
+        for entry in self.entries.values():
+            entry.site = renumbered(entry.site)
+        self.counts = Counter(entry.site for entry in self.results)
+        if self.plan is not None:
+            self.plan, self.former_box = list(map(renumbered, self.plan)), self.former_box or old
+
+    def _change(self, settings: Settings) -> None:
+        if list(settings.inputs.items()) != list(self.settings.inputs.items()):
+            self._renumber(self.settings.box, settings.box)
+        if any(name not in run.values for run in self.results for name in settings.responses):
             raise ValueError("the response changes")
+        kept = ("targets", "inputs", "candidates", "has_feasible")
+        if any(getattr(settings, name) != getattr(self.settings, name) for name in kept):
+            self.waves = []  # each was fitted only where the ones before it had left room
         if settings.horizon != self.settings.horizon:
             self.next_horizon = None
         if settings.simulator != self.settings.simulator and not self.results:

@@ -41,7 +41,7 @@ class RunAsked:
     seed: int
     site: Site
     origin: str
-    """How the site was chosen: "initial", "search" or "fill"."""
+    """How the site was chosen: "initial", "search", "fill" or a wave, as in "wave 2"."""
     planned: int | None = None
     """For a run of the initial design, how much of that design has now been handed out."""
     search: SearchStep | None = None
@@ -67,6 +67,8 @@ class RunFailed:
     site: Site
     cause: str
     is_final: bool
+    is_excused: bool = False
+    """Whether the worker may be at fault, so that the attempt uses up none of the run's retries."""
 
 
 @dataclass(slots=True)
@@ -87,6 +89,34 @@ class Halted:
 
 
 @dataclass(slots=True)
+class Excused:
+    """These runs failed through a fault of their worker, which says nothing about their sites."""
+
+    runs: list[int]
+    worker: str
+
+
+@dataclass(slots=True)
+class Replanned:
+    """The space changed. These sites replace the rest of the plan, and these runs are not made."""
+
+    sites: list[Site]
+    withdrawn: list[int]
+
+
+@dataclass(slots=True)
+class WaveEnded:
+    """A wave of history matching was judged, and the sites of the next one were chosen."""
+
+    runs: list[int]
+    """The runs that its emulator is fitted to; none if it gave too few for one of its own."""
+    left_out: dict[str, str]
+    """The outputs that it does not use, each with the reason."""
+    share: float
+    sites: list[Site]
+
+
+@dataclass(slots=True)
 class SettingsChanged:
     """The study was resumed with other settings."""
 
@@ -94,5 +124,14 @@ class SettingsChanged:
 
 
 Record: TypeAlias = (
-    InitialDesign | RunAsked | RunFinished | RunFailed | RunsImported | Halted | SettingsChanged
+    InitialDesign
+    | RunAsked
+    | RunFinished
+    | RunFailed
+    | RunsImported
+    | Halted
+    | Excused
+    | Replanned
+    | WaveEnded
+    | SettingsChanged
 )

@@ -2,19 +2,22 @@
 
 import functools
 
+from emulant.analysis import Match
 from emulant.data.arrays import whole_number
 from emulant.data.space import Space
 from emulant.errors import InputError
 from emulant.model import Model
-from emulant.report.goals import Goal, goal_of
+from emulant.report.goals import Goal, Matching, goal_of
 from emulant.study.ledger import Entry, Ledger
 from emulant.study.next_run import choose_initial_design, choose_run
 from emulant.study.records import RunFailed, RunFinished
+from emulant.study.replanning import replanned
 from emulant.study.results import Result, shown
 from emulant.study.runs import Run
 from emulant.study.scheduled_model import ScheduledModel
 from emulant.study.storage.store import Store
 from emulant.study.strategy import Strategy
+from emulant.study.waves import Waves
 
 WITHOUT_FEASIBLE = (
     "This study has a feasibility function, which its directory cannot hold. Give its experiment "
@@ -32,6 +35,7 @@ class SequentialDesign:
         self, store: Store, space: Space, strategy: Strategy | None, threads: int | None
     ) -> None:
         self.store, self.space, self._threads = store, space, threads
+        self._checked_plan = -1
         if strategy is not None:
             self.strategy = strategy
 
@@ -50,7 +54,18 @@ class SequentialDesign:
 
     @functools.cached_property
     def goal(self) -> Goal:
-        return goal_of(self.strategy.criterion, self.ledger.settings.responses)
+        settings = self.ledger.settings
+        if settings.targets:
+            return Matching(settings.responses, self.match)
+        return goal_of(self.strategy.criterion, settings.responses)
+
+    @functools.cached_property
+    def _waves(self) -> Waves:
+        return Waves(self.space, self.strategy.model, self._threads)
+
+    def match(self) -> Match | None:
+        """Return what the whole waves so far have left, or None if there has been none."""
+        return self._waves.match(self.ledger)
 
     @functools.cached_property
     def _scheduled_model(self) -> ScheduledModel:
@@ -76,9 +91,19 @@ class SequentialDesign:
             raise InputError(WITHOUT_FEASIBLE)
         if self.ledger.plan is None:
             self.store.commit(choose_initial_design(self.ledger, self.space))
+        self.follow_space()
+        if self.ledger.settings.targets and (ended := self._waves.next_wave(self.ledger)):
+            self.store.commit(ended)
         record = choose_run(self.ledger, self.space, self.strategy, self.model, self._threads)
         self.store.commit(record)
         return self.run_of(self.ledger.entries[record.run])
+
+    def follow_space(self) -> None:
+        """See that no run is planned or pending outside the space, which may have changed."""
+        if len(self.ledger.plan or ()) != self._checked_plan:
+            if (record := replanned(self.ledger, self.space)) is not None:
+                self.store.commit(record)
+            self._checked_plan = len(self.ledger.plan or ())
 
     def record_all(self, results: list[tuple[Run | int, Result]]) -> None:
         """Record the results that a user tells. If any is refused, none is recorded."""
@@ -91,16 +116,23 @@ class SequentialDesign:
         for number, result in checked.items():
             self.record(number, result)
 
-    def record(self, run: int, result: Result, *, final: bool = True) -> None:
+    def record(
+        self, run: int, result: Result, *, final: bool = True, excused: bool = False
+    ) -> None:
         """Record the result of a run. After a failure that is not final, the run stays pending."""
         if not self._is_new(run, result):
             return
         entry = self.ledger.entries[run]
-        seed = entry.seed or 0
         if result.has_failed:
-            self.store.commit(RunFailed(run, seed, entry.site, result.cause, final))
+            failure = RunFailed(run, entry.seed or 0, entry.site, result.cause, final, excused)
+            self.store.commit(failure)
         else:
-            self.store.commit(RunFinished(run, seed, entry.site, result.values, result.seconds))
+            self.store.commit(self.finished(run, result))
+
+    def finished(self, run: int, result: Result) -> RunFinished:
+        """Return the record of a run that gave values."""
+        entry = self.ledger.entries[run]
+        return RunFinished(run, entry.seed or 0, entry.site, result.values, result.seconds)
 
     def _is_new(self, run: int, result: Result) -> bool:
         """Return False if this result was told before, and raise InputError if another one was."""
@@ -112,7 +144,8 @@ class SequentialDesign:
             )
         if not entry.values:
             return not (result.has_failed and entry.has_failed)
-        if entry.values != result.values:
+        is_same = all(entry.values.get(name, x) == x for name, x in result.values.items())
+        if result.has_failed or not is_same:
             raise InputError(
                 f"Run {run} already has the result {shown(entry.values)}, and a result cannot be "
                 "changed. Check the run's number."

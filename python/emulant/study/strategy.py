@@ -9,7 +9,7 @@ from emulant.data.arrays import Names
 from emulant.data.migrations import Document
 from emulant.data.space import Space
 from emulant.errors import InputError, unknown_name
-from emulant.interfaces import Criterion
+from emulant.interfaces import Criterion, Transform
 from emulant.model import check_options
 from emulant.study.documents import as_table, plain, plain_table, restored
 from emulant.study.horizon import Horizon, as_horizon
@@ -27,6 +27,8 @@ MODEL_DEFAULTS: dict[str, object] = {
     "likelihood": "restricted",
     "transform": None,
     "output_bounds": None,
+    "outputs": None,
+    "solver": "auto",
 }
 # Journals of format 1 have these by default. A study keeps them on resuming unless told otherwise.
 _FORMER_DEFAULTS: Document = {"kernel": {"name": "matern52"}, "warp": False, "transform": "none"}
@@ -58,13 +60,20 @@ class Strategy:
         model = as_table(restored(settings.model.to_document(), "model"))
         return cls.of(model, restored(settings.criterion, "criterion"), settings.horizon)
 
-    def check(self, space: Space, responses: Names | None = None) -> None:
+    def check(self, space: Space | None, responses: Names | None = None) -> None:
         """Raise InputError now if the model would be refused once the initial runs are spent."""
         check_options(space, responses, **self.model)
+        if responses is not None and len(responses) > 1 and not self.criterion.serves_many_outputs:
+            raise InputError(
+                f"The criterion {registry.name_of('criterion', self.criterion)!r} needs one "
+                f"response, but the study has {', '.join(responses)}. Name one as the response; "
+                "a simulator's other values are kept all the same."
+            )
 
     def saved_model(self) -> ModelSettings:
         """Return the model's options as the journal records them."""
-        parts = {kind: _saved_part(kind, self.model[kind]) for kind in MODEL_PARTS}
+        parts: dict[str, object] = {kind: _saved_part(kind, self.model[kind]) for kind in MODEL_PARTS}
+        parts["transform"] = _saved_transform(self.model["transform"])
         return ModelSettings.from_document(plain_table(self.model | parts))
 
     def saved_criterion(self) -> Document:
@@ -76,6 +85,15 @@ def kept_options(stored: ModelSettings) -> Document:
     """Return the options that a resumed study keeps where its caller names none."""
     document = stored.to_document()
     return {name: value for name, value in _FORMER_DEFAULTS.items() if document[name] == value}
+
+
+def _saved_transform(given: object) -> object:
+    """Return the option with each transform that is an object as its name and options."""
+    if isinstance(given, Mapping):
+        return {key: _saved_transform(each) for key, each in given.items()}
+    if isinstance(given, Transform) and (twin := given.native()) is not None:
+        return twin["transform"]
+    return _saved_part("transform", given) if isinstance(given, Transform) else given
 
 
 def _saved_part(kind: str, part: object) -> Document:

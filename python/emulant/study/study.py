@@ -4,11 +4,13 @@ import os
 import threading
 import warnings
 import weakref
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from emulant.data.arrays import Array, Rows, whole_number
+from emulant.analysis import Match
+from emulant.data.arrays import Array, Names, Rows, whole_number
+from emulant.data.labels import checked_units
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, ExhaustedError, InputError
 from emulant.model import Model
@@ -19,7 +21,7 @@ from emulant.study.earlier_runs import new_runs
 from emulant.study.horizon import saved_form
 from emulant.study.limits import Limits, Stop
 from emulant.study.progress import Progress
-from emulant.study.results import Result
+from emulant.study.results import Result, Values
 from emulant.study.run_setup import run_simulator
 from emulant.study.runs import Run
 from emulant.study.sequential_design import WITHOUT_FEASIBLE, SequentialDesign
@@ -27,6 +29,7 @@ from emulant.study.settings import Settings
 from emulant.study.storage.directory import REPORT, Directory
 from emulant.study.storage.store import Store
 from emulant.study.strategy import Strategy, kept_options
+from emulant.study.waves import matching_settings
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -39,6 +42,12 @@ class Study:
     `replicates` times. `model_options` are those of `fit`. With a `directory`, each result is on
     disk before `tell` returns, and the same call resumes the study; `simulator_identity`, any plain
     data, is then recorded and must stay the same.
+
+    `response` names the result to model, or lists several. A simulator may return a dict of values
+    by name, and those that are no response are kept too.
+
+    With `targets`, as `history_match` takes them, the study runs waves of `wave` sites, each spread
+    over what the waves before it have not ruled out. `match` has what is left.
     """
 
     def __init__(
@@ -52,7 +61,10 @@ class Study:
         method: str = "maximin",
         directory: str | os.PathLike[str] | None = None,
         seed: int = 0,
-        response: str = "y",
+        response: str | Sequence[str] = "y",
+        output_units: str | Mapping[str, str] | None = None,
+        targets: Mapping[str, Any] | None = None,
+        wave: int | None = None,
         title: str = "",
         simulator_identity: Mapping[str, Any] | None = None,
         threads: int | None = None,
@@ -66,13 +78,20 @@ class Study:
         free = int((space.high > space.low).sum())
         if not free:
             raise InputError("Every input is fixed, so there is nothing to study. Let one vary.")
-        goal = goal_of(strategy.criterion, (response,))
+        responses = tuple(response) if isinstance(response, list | tuple) else (response,)
+        saved_targets = None
+        if targets is not None:
+            saved_targets, responses = matching_settings(targets, responses, strategy)
+            wave = max(20, 10 * free) if wave is None else whole_number(wave, "wave", 2)
+            initial = wave if initial is None else initial
+        goal = goal_of(strategy.criterion, responses)
         settings = Settings(
             title=title,
             inputs={name: plain_table(saved) for name, saved in space.describe().items()},
             candidates=None if space.candidates is None else space.candidates.tolist(),
             has_feasible=space.feasible is not None,
             responses=goal.responses,
+            output_units=checked_units(output_units, goal.responses),
             simulator=None if simulator_identity is None else plain_table(simulator_identity),
             seed=seed,
             initial=max(10, 5 * free) if initial is None else initial,
@@ -81,11 +100,18 @@ class Study:
             model=strategy.saved_model(),
             criterion=strategy.saved_criterion(),
             horizon=saved_form(strategy.horizon),
+            targets=saved_targets,
+            wave=wave,
         )
         strategy.check(space, goal.responses)
         threads = None if threads is None else whole_number(threads, "threads", 1)
         store = Store.start(settings, place)
         self._begin(SequentialDesign(store, space, strategy, threads))
+        try:
+            self._design.follow_space()
+        except BaseException:
+            self.close()
+            raise
 
     @classmethod
     def open(cls, directory: str | os.PathLike[str], *, feasible: Any = None) -> Self:
@@ -122,11 +148,14 @@ class Study:
                     raise
         return runs
 
-    def tell(self, run: Run | int, value: float) -> None:
-        """Record a run's result; NaN or infinity is a failure. Telling it again changes nothing."""
+    def tell(self, run: Run | int, value: float | Values) -> None:
+        """Record a run's result, which is a number or a dict of numbers by name.
+
+        NaN or infinity is a failure. Telling a result again changes nothing.
+        """
         self.tell_all([(run, value)])
 
-    def tell_all(self, results: Iterable[tuple[Run | int, float]]) -> None:
+    def tell_all(self, results: Iterable[tuple[Run | int, float | Values]]) -> None:
         """As `tell` for each run and result; if one is refused, none is recorded."""
         responses = self._design.ledger.settings.responses
         self._record([(run, Result.told(value, responses)) for run, value in results])
@@ -225,8 +254,13 @@ class Study:
 
     @property
     def response(self) -> str:
-        """The name of the simulator's output."""
-        return self._design.ledger.settings.responses[0]
+        """The name of the simulator's output, or of the first if there are several."""
+        return self.responses[0]
+
+    @property
+    def responses(self) -> Names:
+        """The names of the results that are modelled."""
+        return self._design.ledger.settings.responses
 
     @property
     def directory(self) -> Path | None:
@@ -240,7 +274,7 @@ class Study:
 
     @property
     def y(self) -> Array:
-        """Their results."""
+        """Their results, with a column for each response if there are several."""
         return self._design.ledger.data()[1]
 
     @property
@@ -248,6 +282,19 @@ class Study:
         """The emulator of all results so far."""
         with self._lock:
             return self._design.model()
+
+    @property
+    def match(self) -> Match:
+        """What history matching has left of the space, after the last whole wave."""
+        if not self._design.ledger.settings.targets:
+            raise InputError("This study has no targets to match. Give Study targets={...}.")
+        with self._lock:
+            match = self._design.match()
+        if match is None:
+            raise InputError(
+                "No wave is whole yet, so nothing is ruled out. Tell or make more runs."
+            )
+        return match
 
     def model_at(self, runs: int) -> Model:
         """The emulator as it was after the first `runs` results."""
@@ -301,7 +348,7 @@ class Study:
     def __repr__(self) -> str:
         ledger = self._design.ledger
         return (
-            f"<Study of {self.response} over {', '.join(self.space.names)}: "
+            f"<Study of {', '.join(self.responses)} over {', '.join(self.space.names)}: "
             f"{len(ledger.results)} runs at {len(ledger.counts)} sites, "
             f"{len(ledger.pending)} pending, {len(self.failures)} failed>"
         )

@@ -75,7 +75,7 @@ def predict_points(points: int) -> Result:
 def fit_sites(sites: int) -> Result:
     X, y = _noisy_runs(sites, 2 * sites)
     before = peak_megabytes()
-    seconds, model = timed(lambda: emulant.fit(X, y))
+    seconds, model = timed(lambda: emulant.fit(X, y, solver="dense"))
     model.predict(X[:1000])
     return {"seconds": seconds, "before_mb": before, "noise": model.noise_name}
 
@@ -141,7 +141,7 @@ def sites(shrink: int) -> None:
     matrices = (result["peak_mb"] - result["before_mb"]) / (8e-6 * count**2)
     row = [f"{count:,}", result["noise"], format_seconds(result["seconds"]), *_memory(result)]
     print_table(
-        "A default fit to many sites, then 1,000 predictions",
+        "A dense fit to many sites, then 1,000 predictions",
         ["Sites", "Noise chosen", "Fit", "Peak MB", "Added MB", "n-by-n matrices", "At most 6"],
         [[*row, f"{matrices:.2f}", verdict(matrices <= 6)]],
     )

@@ -134,9 +134,9 @@ def ato(small: bool) -> None:
     ended = trials.ato(0, budget, sites)
     seconds, score = ended["seconds"], ended["score"]
     rows = [
-        ["Time, all included", format_seconds(seconds), "under 600 s", verdict(seconds < 600)],
+        ["Time, all included", format_seconds(seconds), "under 200 s", verdict(seconds < 200)],
         ["Sites", f"{ended['sites']:,}", "", ""],
-        ["Score of the study's own model", f"{score:.3f}", "above 4.0", verdict(score > 4)],
+        ["Score of the study's own model", f"{score:.3f}", "above 4.6", verdict(score > 4.6)],
         ["Its RMSE and coverage", f"{ended['rmse']:.3f}, {ended['coverage']:.1%}", "", ""],
     ]
     title = f"ATO from {5 * sites} runs at {sites} sites to {budget:,}, adaptive horizon"

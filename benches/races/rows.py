@@ -84,7 +84,7 @@ def threads(track: Track) -> Iterator[Row]:
     sites = large(track, 2000)
     one, two = (track.ours(our_jobs.likelihood, count, sites=sites) for count in (1, 2))
     work = f"Likelihood and gradient on two threads, n = {sites:,}"
-    yield Row(work, two, "emulant", one, speed_up=1.7 if CORES > 1 else None)
+    yield Row(work, two, "emulant", one, speed_up=1.8 if CORES > 1 else None)
 
 
 def _varying_fit(track: Track, name: str, work: str, least_score: float) -> Iterator[Row]:
@@ -117,7 +117,7 @@ def borehole_80(track: Track) -> Iterator[Row]:
     shared = {"sites": 80, "designs": 1 if track.small else 9, "predict": False}
     ours = track.ours(our_jobs.borehole, **shared)
     theirs = track.peer(peer_jobs.borehole, peer="libKriging", **shared)
-    yield _borehole_row(80, ours, "libKriging", theirs, 1)
+    yield _borehole_row(80, ours, "libKriging", theirs, 2)
 
 
 def large_borehole(track: Track) -> Result:
@@ -172,12 +172,13 @@ def ato(track: Track) -> Iterator[Row]:
 
 def imspe(track: Track) -> Iterator[Row]:
     theirs, sites = part_of(_hetgpy_on_ato(track), "suggestion"), published_sites(track)
-    for kind, options in (("Matérn 5/2", VARYING), ("default", {})):
+    for kind, options, target in (("Matérn 5/2", VARYING, 40), ("default", {}, 80)):
         ours = track.ours(our_jobs.suggestion, sites=sites, options=options, rival=theirs["x"])
         gain, rival_gain = ours["gain"], ours["rival_gain"]
         accuracy = f"fall in emulant's IMSPE {gain:.3%}, {rival_gain:.3%}"
         work = f"One IMSPE suggestion on the {kind} ATO fit"
-        yield Row(work, ours, "hetGPy", theirs, 40, None, accuracy, gain >= rival_gain * (1 - 1e-6))
+        is_accurate = gain >= rival_gain * (1 - 1e-6)
+        yield Row(work, ours, "hetGPy", theirs, target, None, accuracy, is_accurate)
 
 
 def sir_design(track: Track) -> Iterator[Row]:

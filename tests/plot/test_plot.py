@@ -30,9 +30,13 @@ def models():
     return {inputs: fitted(inputs) for inputs in (1, 2, 4)}
 
 
-@pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"exceedance", "curves", "levels"}))
+# These need more than a plain model, and are tried where that is made.
+NEED_MORE = {"exceedance", "curves", "levels", "corner", "implausibility", "propagation", "reality"}
+
+
+@pytest.mark.parametrize("name", sorted(set(plot.__all__) - NEED_MORE))
 def test_every_plot_renders_names_that_would_be_broken_formulas(models, name):
-    figure = getattr(plot, name)(models[4])
+    figure = getattr(plot, name)(fitted(2, kernel="additive") if name == "terms" else models[4])
     figure.savefig(io.BytesIO(), format="png", dpi=30)
     texts = [text.get_text() for text in figure.findobj(Text)]
     assert any(AWKWARD in text for text in texts)

@@ -175,7 +175,7 @@ def test_a_wrong_result_names_the_plugin(base, method, value, extra, problem):
     ("base", "method", "replacement", "problem"),
     [
         (Rough, "correlation", lambda *_: None, "None"),
-        (Rough, "correlation", lambda *given: 2 * Rough.correlation(*given), "other values than 1"),
+        (Rough, "correlation", lambda *given: -Rough.correlation(*given), "a negative value"),
         (Rough, "derivatives", lambda *_: [], "0 matrices where 2"),
         (Rough, "derivatives", lambda _, X, __: [np.eye(len(X))] * 3, "more than the 2"),
         (Rough, "derivatives", lambda *_: 0.0, "0.0 where matrices"),

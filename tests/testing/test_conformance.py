@@ -16,15 +16,21 @@ CHECKS = {
     "prior": testing.check_prior,
     "noise": testing.check_noise_model,
     "optimizer": testing.check_optimizer,
+    "transform": testing.check_transform,
     "criterion": testing.check_criterion,
     "simulator": testing.check_simulator,
+}
+NEEDED = {
+    "known": {"variance": 0.01},
+    "sum": {"terms": ["matern52", "linear"]},
+    "product": {"factors": ["matern52", "linear"]},
 }
 BUILT_IN = [(each.kind, each.name) for each in registry.entries() if each.package == "emulant"]
 
 
 @pytest.mark.parametrize(("kind", "name"), BUILT_IN)
 def test_built_ins_conform(kind, name):
-    CHECKS[kind]({"name": name, "variance": 0.01} if name == "known" else name)
+    CHECKS[kind]({"name": name, **NEEDED.get(name, {})})
 
 
 def gaps(A, B, lengthscales):
@@ -161,7 +167,7 @@ FRESH = np.random.default_rng(0)
 BROKEN = {
     "transposed": ("values", spoilt(Stable, "correlation", lambda k, *_: k.T)),
     "NaN": ("values", spoilt(Stable, "correlation", lambda k, *_: np.where(k < 1, k, np.nan))),
-    "covariance": ("the diagonal", spoilt(Stable, "correlation", lambda k, *_: 2 * k)),
+    "diagonal": ("the diagonal", spoilt(Stable, "diagonal", lambda _, X, *__: np.zeros(len(X)))),
     "lopsided": (
         "symmetry",
         spoilt(Stable, "correlation", lambda k, A, B, _: k ** (1 + (A[:, :1] > B[:, 0]))),

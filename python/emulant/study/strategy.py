@@ -72,7 +72,9 @@ class Strategy:
 
     def saved_model(self) -> ModelSettings:
         """Return the model's options as the journal records them."""
-        parts: dict[str, object] = {kind: _saved_part(kind, self.model[kind]) for kind in MODEL_PARTS}
+        parts: dict[str, object] = {
+            kind: _saved_part(kind, self.model[kind]) for kind in MODEL_PARTS
+        }
         parts["transform"] = _saved_transform(self.model["transform"])
         return ModelSettings.from_document(plain_table(self.model | parts))
 

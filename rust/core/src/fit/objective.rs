@@ -300,8 +300,8 @@ impl Problem for Objective {
             gradient_tolerance: 1e-7,
             value_tolerance: tolerance * data.outputs() as f64,
             longest_step: 2.0,
-            // Without curvature, a first step can overshoot a narrow peak by many decades.
-            line_search_tries: if self.has_cheap_curvature() { 4 } else { 10 },
+            // A plugin brings no curvature, so a first step can far overshoot a narrow peak.
+            line_search_tries: if self.fitter.kernel.is_native() { 4 } else { 10 },
             // Without fresh curvature at each step, more of the past is worth keeping.
             memory: if self.has_cheap_curvature() { 6 } else { 20 },
         }

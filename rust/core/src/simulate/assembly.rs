@@ -40,7 +40,9 @@ pub fn assemble_to_order(stocks: [u32; 8], seed: u64) -> f64 {
         });
         let items = product.unwrap_or(&PRODUCTS[0]).1;
         for &item in items {
-            while due[item].pop_front_if(|time| *time <= now).is_some() {}
+            while due[item].front().is_some_and(|time| *time <= now) {
+                due[item].pop_front();
+            }
         }
         let in_stock: [bool; 8] =
             std::array::from_fn(|item| due[item].len() < stocks[item] as usize);

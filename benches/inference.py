@@ -114,6 +114,7 @@ def flyer() -> None:
         found, wall, cpu = clocked(lambda: emulant.calibrate(model, observations, sds, seed=seed))  # noqa: B023
         size, worst = found.effective_size.min(), found.r_hat.max()
         rows.append([f"emulant, seed {seed}", f"{worst:.3f}", size, wall, cpu])
+        note(str(rows[-1]))
     rows += _surmise(runs, values, sds)
     cells = [
         [a, b, f"{n:.0f}", f"{w:.1f} s", f"{c:.1f} s", f"{n / c:.2f}"] for a, b, n, w, c in rows
@@ -141,24 +142,29 @@ def _surmise(runs: shared_data.Runs, values: Array, sds: Array) -> list[list[Any
         def rnd(count: int) -> Array:
             return rng.random((count, 11))
 
-    fitted, rows = emulator(x=x, theta=unit, f=runs.y.T, method="PCGPwM"), []
-    for name, options in SURMISE_SAMPLERS.items():
-        note(f"surmise: {name}")
+    rows = []
+    for name, (method, options) in SURMISE_SAMPLERS.items():
+        fitted = emulator(x=x, theta=unit, f=runs.y.T, method=method)
         found, wall, cpu = clocked(
             lambda: calibrator(x, values, sds**2, Uniform, options, fitted, "directbayeswoodbury")  # noqa: B023
         )
         draws = found.info["thetarnd"].reshape(options.get("nChains", 1), -1, 11)
         figures = [f"{r_hat(draws).max():.3f}", effective_size(draws).min(), wall, cpu]
         rows.append([f"surmise, {name}", *figures])
+        note(str(rows[-1]))
     return rows
 
 
 _COMMON = {"theta0": None, "verbose": False}
-_TEMPERED = {"nChains": 8, "samplesPerChain": 250, "nTemperatures": 16, "maxTemperature": 30}
-_STEPS = {"stepType": "normal", "stepParam": np.full(11, 0.01), "nBurnSamples": 2000}
-SURMISE_SAMPLERS: dict[str, dict[str, Any]] = {
-    "Metropolis": {"sampler": "metropolis_hastings", "nSamples": 8000, **_STEPS, **_COMMON},
-    "tempered Langevin": {"sampler": "PTLMC", "nSamples": 2000, **_TEMPERED, **_COMMON},
+_TEMPERED = {"nChains": 4, "samplesPerChain": 150, "nTemperatures": 8, "maxTemperature": 30}
+_STEPS = {"stepType": "normal", "stepParam": np.full(11, 0.02), "nBurnSamples": 1500}
+# PCGP predicts faster, and PCGPwM gives the gradients that the Langevin sampler needs.
+SURMISE_SAMPLERS: dict[str, tuple[str, dict[str, Any]]] = {
+    "Metropolis": (
+        "PCGP",
+        {"sampler": "metropolis_hastings", "nSamples": 4000, **_STEPS, **_COMMON},
+    ),
+    "tempered Langevin": ("PCGPwM", {"sampler": "PTLMC", "nSamples": 600, **_TEMPERED, **_COMMON}),
 }
 
 TARGETS = {"S": (580, 651), "I": emulant.Observed(169, sd=8.45), "R": (199, 221)}
@@ -204,8 +210,29 @@ def _ishigami(X: Array) -> Array:
     return np.asarray(np.sin(X[:, 0]) * (1 + 0.1 * X[:, 2] ** 4) + 7 * np.sin(X[:, 1]) ** 2)
 
 
-def propagation(draws: int = 20) -> None:
-    """Each draw has a new design. The brute-force values rest on 2^24 runs of the function."""
+def _brute_force(function: Callable[[Array], Array], d: int) -> tuple[Array, list[float]]:
+    """Three limits, and the true figures for a function of Beta(2, 2) inputs in the unit cube.
+
+    They rest on 2^22 Sobol points. The two rare chances are measured again by importance
+    sampling, from beta distributions that are fitted to each tail.
+    """
+    shares = stats.qmc.Sobol(d, rng=0).random_base2(22)
+    y = function(U := 0.5 + np.sin(np.arcsin(2 * shares - 1) / 3))
+    limits = np.quantile(y, [0.9, 1 - 1e-3, 1 - 1e-5])
+    rare = []
+    for limit in limits[1:]:
+        tail = U[y > np.quantile(y, 1 - 10 * np.mean(y > limit))]
+        mean = tail.mean(axis=0)
+        size = 0.8 * (mean * (1 - mean) / tail.var(axis=0) - 1)
+        proposal = stats.beta(mean * size, (1 - mean) * size)
+        drawn = proposal.rvs((2**21, d), random_state=0)
+        drawn = drawn[function(drawn) > limit]
+        rare.append(np.prod(6 * drawn * (1 - drawn) / proposal.pdf(drawn), axis=1).sum() / 2**21)
+    return limits, [y.mean(), y.std(), np.quantile(y, 0.99), 0.1, *rare]
+
+
+def propagation(draws: int = 10) -> None:
+    """Each draw has a new design."""
     borehole, rows = Borehole(), []
     problems = {
         "Ishigami, 100 runs": (_ishigami, dict.fromkeys("abc", (-np.pi, np.pi)), 100),
@@ -215,10 +242,8 @@ def propagation(draws: int = 20) -> None:
         space = emulant.Space(box)
         pairs = zip(space.names, space.low, space.high - space.low, strict=True)
         inputs = {x: stats.beta(2, 2, low, width) for x, low, width in pairs}
-        rng, shape = np.random.default_rng(0), (2**20, len(inputs))
-        y = np.concatenate([function(space.sample(rng.beta(2, 2, shape))) for _ in range(16)])
-        limits = np.quantile(y, [0.9, 1 - 1e-3, 1 - 1e-5])
-        truth = [y.mean(), y.std(), np.quantile(y, 0.99), 0.1, 1e-3, 1e-5]
+        limits, truth = _brute_force(lambda U: function(space.sample(U)), len(inputs))  # noqa: B023
+        note(f"{name}, true: " + ", ".join(f"{each:.5g}" for each in truth))
         held = []
         for seed in range(draws):
             X = emulant.initial_design(space, runs, seed=seed)

@@ -9,6 +9,7 @@ from scipy import stats
 
 import emulant
 from emulant import EmulantWarning, InputError, Observed
+from emulant.analysis.calibration import calibrating
 from emulant.analysis.calibration.likelihood import Likelihood
 from emulant.analysis.calibration.measurements import Measurements
 
@@ -133,9 +134,10 @@ def test_an_observation_is_of_the_mean_only_where_replicates_show_the_noise(
     )
 
 
-def test_doubts_are_named():
+def test_doubts_are_named(monkeypatch):
     with pytest.warns(EmulantWarning, match="piles up at a bound: b at 1"):
         calibrate(line(), {"x": X, "y": 1.1 * X}, 0.3, priors={"b": (-1, 1)})
+    monkeypatch.setattr(calibrating, "_GOOD_R_HAT", np.inf)  # so that the chains stop short
     with pytest.warns(EmulantWarning) as warned:
         calibrate(line(), {"x": 1, "y": 500}, effort=0.01)
     said = " ".join(str(each.message) for each in warned)

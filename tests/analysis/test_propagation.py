@@ -26,16 +26,18 @@ def test_a_normal_output_has_its_moments_quantiles_and_rare_chances():
     assert spread.chance_above(1e6).value == 0 < spread.chance_above(1e6).high < 1e-10
 
 
-def test_the_interval_of_a_mean_is_that_of_bayesian_quadrature():
+def test_draws_have_the_posteriors_spread_and_intervals_are_no_narrower():
     model = fitted(
         lambda X: np.sin(9 * X[:, 0]) * X[:, 1], dict.fromkeys("ab", (0, 1)), 20, noise="none"
     )
     grid = np.stack(np.meshgrid(*[(np.arange(30) + 0.5) / 30] * 2), -1).reshape(-1, 2)
     found, sd = propagate(model).mean, np.sqrt(model.covariance(grid).mean())
     assert found.value == pytest.approx(model.predict_mean(grid).mean(), abs=0.1 * sd)
-    assert (found.high - found.low) / 2 == pytest.approx(1.96 * sd, rel=0.2)
-    draws = FunctionDraws(model, grid, 6000, 0).of(0)[1:]
-    assert draws.std(axis=0) == pytest.approx(model.predict(grid).latent_sd, rel=0.1)
+    draws, sds = FunctionDraws(model, grid, 6000, 0), model.predict(grid).latent_sd
+    assert draws.of(0).mean(axis=1).std() == pytest.approx(sd, rel=0.1)  # as Bayesian quadrature
+    for guarded in (False, True):
+        assert draws.of(0, guarded=guarded).std(axis=0) == pytest.approx(sds, rel=0.1)
+    assert 1.96 * sd < (found.high - found.low) / 2 < 1.96 * sds.mean()
 
 
 def test_noise_counts_unless_the_mean_is_asked_about():

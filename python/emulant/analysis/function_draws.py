@@ -20,6 +20,8 @@ from emulant.model import Distribution, Joined, Model, predictor_of
 
 _ANCHORS = 384
 _BLOCK = 4096
+# Of each point's variance, these shares are errors of level and of gain that all points have.
+_LEVEL_SHARE, _GAIN_SHARE = 0.2, 0.08
 
 
 @dataclass(frozen=True)
@@ -41,23 +43,27 @@ class Uncertain:
         return float(self.value)
 
 
-def interval_of(
-    draws: Array, batches: Array, level: float, *included: Array
-) -> tuple[Array, Array]:
-    """Central bounds over the first axis of `draws`, widened by the Monte Carlo error.
+def interval_of(plain: Array, draws: Array, batches: Array, level: float) -> tuple[Array, Array]:
+    """Central bounds for a figure that is `plain` under the posterior mean, from its `draws`.
 
-    `batches` holds the figure from equal parts of the sample. The bounds take in all of `included`.
+    A cautious emulator's draws are rougher than the truth, which biases spreads and tails. Draws
+    come in opposite pairs, whose half differences are free of that bias, and the bounds hold with
+    it or without. `batches` has the figure from equal parts of the sample, for its own error.
     """
     from scipy import special
 
     errors = np.std(batches, axis=0, ddof=1) / np.sqrt(len(batches))
-    steps = special.stdtrit(len(batches) - 1, (np.arange(60) + 0.5) / 60)
-    sums = draws[:, None] + np.multiply.outer(steps, errors)
-    low, high = np.quantile(sums, [(1 - level) / 2, (1 + level) / 2], axis=(0, 1))
-    reach = errors * special.stdtrit(len(batches) - 1, (1 + level) / 2)
-    for each in included:
-        low, high = np.minimum(low, each - reach), np.maximum(high, each + reach)
-    return low, high
+    steps = special.stdtrit(len(batches) - 1, (np.arange(100) + 0.5) / 100)
+    halves = np.subtract(*np.split(draws, 2)) / 2
+    ends = [
+        np.quantile(
+            each[:, None] + np.multiply.outer(steps, errors),
+            [(1 - level) / 2, (1 + level) / 2],
+            axis=(0, 1),
+        )
+        for each in (draws, plain + np.concatenate([halves, -halves]))
+    ]
+    return np.minimum(ends[0][0], ends[1][0]), np.maximum(ends[0][1], ends[1][1])
 
 
 class Marginal:
@@ -106,20 +112,26 @@ def _parts(whole: Distribution | Joined, outputs: int) -> Iterator[tuple[Indices
 
 
 class FunctionDraws:
-    """`count` draws at numbered rows. The first is the posterior mean on the modelled scale."""
+    """The posterior mean at numbered rows, and `count` draws, whose two halves are opposite."""
 
     def __init__(self, model: Model, X: Array, count: int, seed: int) -> None:
         self._model, self._X, self._count, self._seed = model, X, count, seed
         self._marginals = marginals_at(model, X)
         self._latest: tuple[int, Array] | None = None
 
-    def of(self, output: int, of_noise: Array | None = None) -> Array:
-        """(1 + count, points): the simulator's mean, or runs that have these scores for noise."""
+    def of(self, output: int, of_noise: Array | None = None, *, guarded: bool = False) -> Array:
+        """(1 + count, points): the simulator's mean, or runs that have these scores for noise.
+
+        A Gaussian process expects its errors to cancel over many points, more fully than real
+        errors do. If `guarded`, part of each point's variance is made common to them all.
+        """
         group, distribution, column = self._marginals[output]
         marginal = Marginal(distribution, column)
         if self._latest is None or self._latest[0] != group:
             self._latest = group, self._scores(group, marginal.latent_sd)
         scores, rng = self._latest[1], np.random.default_rng([self._seed, 1])
+        if guarded:
+            scores = _with_common_errors(scores, distribution.modelled.mean[:, column], rng)
         sizes = np.ones((1 + self._count, 1))
         if marginal.dof is not None:
             sizes[1:, 0] = np.sqrt((marginal.dof - 2) / rng.chisquare(marginal.dof, self._count))
@@ -152,3 +164,17 @@ class FunctionDraws:
             drawn += own[:, correlations.argmax(axis=1)] * np.sqrt(np.maximum(1 - explained, 0))
             scores[1:, part] = np.vstack([drawn, -drawn])
         return np.asarray(scores)
+
+
+def _with_common_errors(scores: Array, means: Array, rng: np.random.Generator) -> Array:
+    """Scores that are still standard normal at each point, and still come in opposite pairs."""
+    from scipy import special
+
+    half, ordered = len(scores) // 2, np.sort(means)
+    ranks = np.searchsorted(ordered, means, "left") + np.searchsorted(ordered, means, "right")
+    gains = np.sqrt(3 * _GAIN_SHARE) * (ranks / len(means) - 1)
+    sizes = special.ndtri(0.5 + (np.arange(half) + 0.5) / (2 * half))
+    level, gain = (rng.permutation(sizes) * rng.choice([-1, 1], half) for _ in range(2))
+    common = np.sqrt(_LEVEL_SHARE) * level[:, None] + gain[:, None] * gains
+    common = np.vstack([np.zeros(len(means)), common, -common])
+    return np.asarray(scores * np.sqrt(1 - _LEVEL_SHARE - gains**2) + common)

@@ -131,7 +131,7 @@ class _Design:
             drawn = np.array([_indices(at_a, at_b, each) for each in mixed]).transpose(2, 1, 0)
             value, *batches = self.indices[..., output]
             ends.append(
-                interval_of(value + drawn[1:] - drawn[0], np.array(batches), self._level, value)
+                interval_of(value, value + drawn[1:] - drawn[0], np.array(batches), self._level)
             )
         low, high = self.shaped(np.clip(np.moveaxis(np.array(ends), 0, -1), 0, 1))
         return list(zip(low, high, strict=True))
@@ -166,7 +166,7 @@ class _Design:
             own = batches[..., output].T
             mean = own.mean(axis=0)
             each.append(
-                (mean, *interval_of(mean + drawn - drawn.mean(axis=0), own, self._level, mean))
+                (mean, *interval_of(mean, mean + drawn - drawn.mean(axis=0), own, self._level))
             )
         return MainEffect(kind.labelled(values), *vars(Uncertain.stacked(each)).values())
 

@@ -25,7 +25,7 @@ from emulant.plot.style import (
     small_print,
     with_unit,
 )
-from emulant.plot.view import Key, position_of
+from emulant.plot.view import Key, position_of, require_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,6 +99,7 @@ def corner(
     """Each calibrated input's posterior, and each pair's, shaded where 50% and 95% of it lie."""
     from scipy.ndimage import gaussian_filter
 
+    require_result(posterior, Posterior, "calibrate")
     space, X = posterior.space, posterior.numbered
     shown = _chosen(space, X, inputs, _MOST_IN_A_CORNER)
     each = [_Axis.around(space, at, X[:, at], 30) for at in shown]
@@ -137,6 +138,7 @@ def implausibility(
     """
     from matplotlib.colors import LogNorm
 
+    require_result(match, Match, "history_match")
     space, X = match.space, match.remainder.points
     shown = _chosen(space, X, inputs, _MOST_IN_A_MATCH)
     each = [_Axis.around(space, at, X[:, at], 40 if len(shown) <= 2 else 20) for at in shown]

@@ -21,7 +21,7 @@ from emulant.plot.style import (
     small_print,
     tidy,
 )
-from emulant.plot.view import Key, View
+from emulant.plot.view import Key, View, require_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,6 +44,7 @@ def propagation(
 
     A `limit` is marked, with its own chance.
     """
+    require_result(spread, Propagation, "propagate")
     view = View(spread.model, output)
     values = np.sort(spread.bulk.values(view.output)[1:], axis=1)
     low, high = values[:, [0, -1]].mean(axis=0)
@@ -131,6 +132,7 @@ def reality(
     posterior: Posterior, outputs: Sequence[Key] | None = None, *, figure: Figure | None = None
 ) -> Figure:
     """The observations beside the calibrated prediction of reality, with 95% intervals."""
+    require_result(posterior, Posterior, "calibrate")
     model, data = posterior.model, posterior.likelihood.data
     if not posterior.controls:
         return _by_output(posterior, figure)

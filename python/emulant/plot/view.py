@@ -49,6 +49,12 @@ def position_of(key: Key, names: Names, what: str) -> int:
     return names.index(key)
 
 
+def require_result(given: object, kind: type, function: str) -> None:
+    """Refuse anything but a result of this function, such as the model that it was given."""
+    if not isinstance(given, kind):
+        raise InputError(f"This plot needs a result of emulant.{function}, not {given!r:.60}.")
+
+
 class View:
     """A model, one of its outputs, and the point at which inputs that are not drawn are held.
 

@@ -37,7 +37,7 @@ class Sample:
 
     def values(self, output: int) -> Array:
         """(1 + draws, points)."""
-        return self.draws.of(output, self.noise_scores)
+        return self.draws.of(output, self.noise_scores, guarded=True)
 
     def estimate(
         self, values: Array, statistic: Statistic, level: float, centre: Callable[[Array], float]
@@ -48,10 +48,8 @@ class Sample:
         if not self.is_exhaustive:
             parts = np.array_split(np.arange(values.shape[1]), _BATCHES)
             batches = np.array([statistic(values[:4, x], self.weights[x]).mean() for x in parts])
-        value = np.array(centre(drawn))
-        # A cautious emulator's draws are rougher than the truth, which biases spreads and tails.
-        low, high = interval_of(drawn, batches, level, value, np.array(plain))
-        return float(value), float(low), float(high)
+        value, (low, high) = float(centre(drawn)), interval_of(plain, drawn, batches, level)
+        return value, min(float(low), value), max(float(high), value)
 
 
 def _size(model: Model) -> int:

@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -30,9 +31,29 @@ def models():
     return {inputs: fitted(inputs) for inputs in (1, 2, 4)}
 
 
+def calibrated(model, observations):
+    with warnings.catch_warnings(action="ignore", category=emulant.EmulantWarning):
+        return emulant.calibrate(model, observations, 0.3, effort=0.02)
+
+
+# What the plots that take no model draw instead.
+RESULTS = {
+    "corner": lambda model: calibrated(model, {AWKWARD * 2: 2}),
+    "reality": lambda model: calibrated(model, {AWKWARD * 2: 2}),
+    "implausibility": lambda model: emulant.history_match(model, {AWKWARD * 2: (1, 3)}),
+    "propagation": emulant.propagate,
+}
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_plot_of_a_result_refuses_a_model(models, name):
+    with pytest.raises(emulant.InputError, match="needs a result of emulant"):
+        getattr(plot, name)(models[1])
+
+
 @pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"exceedance", "curves", "levels"}))
 def test_every_plot_renders_names_that_would_be_broken_formulas(models, name):
-    figure = getattr(plot, name)(models[4])
+    figure = getattr(plot, name)(RESULTS[name](models[2]) if name in RESULTS else models[4])
     figure.savefig(io.BytesIO(), format="png", dpi=30)
     texts = [text.get_text() for text in figure.findobj(Text)]
     assert any(AWKWARD in text for text in texts)

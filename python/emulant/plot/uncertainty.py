@@ -192,7 +192,7 @@ def _by_output(posterior: Posterior, figure: Figure | None) -> Figure:
     axes.axvline(0, color=GREY, linewidth=1)
     seen = dots(axes, misses, data.output, color=INK, s=24)
     rows = range(0, count, 1 + count * 2 // _MOST_BARS)
-    names = [tidy(model.output_names[data.outputs[row]], 28) for row in rows]
+    names = [tidy(model.output_names[data.outputs[row]], 36) for row in rows]
     axes.set_yticks(rows, names, **LITERAL)
     axes.set_ylim(count - 0.4, -0.6)
     label(axes, "observed less predicted, in standard deviations")

@@ -301,3 +301,12 @@ def test_one_corrupted_run_among_very_many_is_still_named():
     y[77] += 25
     with pytest.warns(emulant.EmulantWarning, match="77"):
         emulant.fit(X, y, kernel="matern52", warp=False, solver={"sample": 700})
+
+
+def test_the_largest_of_many_normal_errors_is_no_cause_for_doubt():
+    rng = np.random.default_rng(0)
+    X = rng.random((2500, 1))
+    y = rng.normal(np.sin(6 * X[:, 0]), 0.2)
+    y[0] = np.sin(6 * X[0, 0]) + 4 * 0.2
+    model = emulant.fit(X, y, noise="constant", warp=False)
+    assert model.predict(X[:200]).latent_sd.max() < 0.05

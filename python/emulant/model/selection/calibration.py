@@ -29,6 +29,7 @@ _NOISE_RATIOS = (0.02, 0.1, 0.5)
 _FEW_SITES = 30
 _TEMPERING = 0.5  # the likelihood of a few sites is trusted to this power
 _MOST_SURPRISES = 400
+_BEYOND_CHANCE = 4.0  # the largest of n squared normal scores exceeds 2 log n by this once in 40
 _FEWEST_CHECKED, _CHECKED = 500, 1200  # sites
 _COVERED = 0.955  # a standard error above 95%, for that many sites
 _LATENT_SHARE, _LEAST_LEVEL = 0.3, 0.25
@@ -84,6 +85,8 @@ def _widened(core: _core.Emulator, trial: Trial) -> _core.Emulator:
     if trial.is_sparse and problem.size > _MOST_SURPRISES:
         # Each surprise adds to the cost of a prediction, and among so many sites most are chance.
         least = max(_SURPRISING_IN_NOISE, -np.partition(-scores, _MOST_SURPRISES)[_MOST_SURPRISES])
+        if not is_quiet:
+            least = max(least, 2 * np.log(problem.size) + _BEYOND_CHANCE)
     excess = np.maximum(scores - least, 0)
     heights = excess * (_ABRUPTNESS if is_quiet else 1.0)
     if not trial.is_exact:  # only the latent variance is inflated, but the sum must grow

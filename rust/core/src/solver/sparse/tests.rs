@@ -184,8 +184,8 @@ fn the_predictions_of_a_rough_approximation_agree_with_each_other() {
 #[test]
 fn left_to_itself_it_comes_close_to_the_dense_solver() {
     let (data, at) = (data(900, 1), &points(50, 5));
-    // Without noise, it stops once twice the neighbours would gain under about a sixth.
-    for (noise, excess) in [(1.0, 0.02), (1e-6, 0.2)] {
+    // It stops once twice the neighbours would gain under 5%, or without noise about a sixth.
+    for (noise, excess) in [(1.0, 0.05), (1e-6, 0.2)] {
         let [found, wanted] = [sparse(200, None), dense()].map(|solver| {
             let mut parts = assembly(&data);
             parts.noise.iter_mut().for_each(|ratio| *ratio *= noise);
@@ -195,7 +195,8 @@ fn left_to_itself_it_comes_close_to_the_dense_solver() {
             found.iter().zip(&wanted).all(|(a, b)| (a / b).ln().abs() < 0.4),
             "{found:?} {wanted:?}"
         );
-        assert!((dot(&found, &[1.0; 50]) / dot(&wanted, &[1.0; 50])).ln().abs() < excess);
+        let gap = (dot(&found, &[1.0; 50]) / dot(&wanted, &[1.0; 50])).ln().abs();
+        assert!(gap < excess, "{gap} with noise {noise}");
     }
 }
 

@@ -78,6 +78,7 @@ def test_a_toml_file_propagates_with_sobol_indices_and_a_report(tmp_path, capfd)
         ("calibrate", "o.toml", "noise = 1\n", "Did you mean 'noise_sd'"),
         ("match", "t.csv", "output,low,high\nmas,1,2\n", "'mas'. Did you mean 'mass'"),
         ("match", "t.csv", "output,low,high\nx,1,2\nmass,,\n", "'x'"),
+        ("match", "t.csv", "output,low,high\nmass,#DIV/0!,2\n", "low of 'mass' is #DIV/0!"),
         ("match", "t.toml", "[targets]\nmass = {}\n", "target for 'mass': it is empty"),
         ("propagate", "p.toml", '[inputs]\nx = "nrm(0, 1)"\n', "Did you mean 'norm'"),
         ("propagate", "p.toml", '[inputs]\nx = "norm(exit(3))"\n', "write a distribution as in"),

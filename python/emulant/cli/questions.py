@@ -12,6 +12,7 @@ from emulant.analysis.columns import known_columns
 from emulant.data.arrays import Names
 from emulant.data.space import Space
 from emulant.data.tables import Table, TableOptions, read_table
+from emulant.data.tables.cells import SPREADSHEET_ERROR
 from emulant.data.tables.table import folded
 from emulant.errors import InputError, unknown_name
 
@@ -84,6 +85,10 @@ def targets_in(path: Path, options: TableOptions) -> dict[str, dict[str, float]]
         )
     outputs = table.texts(names.pop("output"))
     rows = table.numbers(list(names.values()), keep_missing=True)
+    for key, heading in names.items():  # a blank leaves an end open, which an error must not
+        for output, text in zip(outputs, table.texts(heading), strict=True):
+            if re.fullmatch(SPREADSHEET_ERROR, text):
+                raise InputError(f"{path}: the {key} of {output!r} is {text}. Correct or empty it.")
     for name in {name for name in outputs if outputs.count(name) > 1}:
         raise InputError(f"{path} has two targets for {name!r}. Keep one.")
     if len(rows) != len(outputs):

@@ -1,5 +1,7 @@
 import datetime
 import io
+import struct
+import zipfile
 from pathlib import Path
 
 import openpyxl
@@ -58,7 +60,34 @@ def test_a_damaged_workbook_is_an_error():
         parse_table(b"PK\x03\x04" + bytes(100), "runs.xlsx")
 
 
+def xlsb_with_errors():
+    """The fewest records that make a workbook, with a plain error and a formula's."""
+
+    def record(kind, body=b""):
+        return bytes([kind, len(body)] if kind < 128 else [kind, 1, len(body)]) + body
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    numbers = [[(5, struct.pack("<d", x)) for x in row] for row in ([1, 2], [5, 6])]
+    rows = [[(6, text("a")), (6, text("b"))], numbers[0], [(11, b"\x07" + bytes(10)), (3, b"\x2a")]]
+    sheet = record(148, struct.pack("<4I", 0, 3, 0, 1)) + record(145)
+    for row, cells in enumerate([*rows, numbers[1]]):
+        sheet += record(0, struct.pack("<I", row) + bytes(13))
+        for column, (kind, value) in enumerate(cells):
+            sheet += record(kind, struct.pack("<2I", column, 0) + value)
+    listed = record(156, struct.pack("<2I", 0, 1) + text("rId1") + text("runs"))
+    link = '<Relationship Id="rId1" Target="worksheets/sheet1.bin"/>'
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("xl/workbook.bin", listed + record(144) + record(132))
+        archive.writestr("xl/_rels/workbook.bin.rels", f"<Relationships>{link}</Relationships>")
+        archive.writestr("xl/worksheets/sheet1.bin", sheet + record(146))
+    return file.getvalue()
+
+
 def with_errors(kind):
+    if kind == "xlsb":
+        return xlsb_with_errors()
     rows = [["a", "b"], [1, 2], ["#DIV/0!", "#N/A"], [5, 6]]
     if kind == "ods":  # as LibreOffice saves those rows, with a cell in its far corner too
         return (Path(__file__).parents[2] / "fixtures" / "errors.ods").read_bytes()
@@ -78,7 +107,7 @@ def with_errors(kind):
 
 
 @pytest.mark.filterwarnings("ignore:.*lone cell")
-@pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
+@pytest.mark.parametrize("kind", ["xlsx", "xlsb", "xls", "ods"])
 def test_a_row_of_error_cells_is_never_dropped_in_silence(kind):
     with pytest.raises(InputError, match="line 3, column 'a': '#DIV/0!'"):
         parse_table(with_errors(kind), "runs").numbers(["a", "b"])

@@ -3,7 +3,7 @@
 Its argument is the memory, in bytes, that it may take. To start fast, it leaves emulant alone.
 
 The parser, calamine, gives an error cell as an empty one, and holds a sheet as one dense rectangle.
-So the XML of a sheet is mended first: error cells become text, and a cell in a far corner is not
+So each sheet is mended first: error cells become text, and a cell in a far corner is not
 allowed to stretch the rectangle.
 """
 
@@ -36,6 +36,10 @@ _ODS_GAP = re.compile(
     rb"""(?<=-repeated=")\d{3,}(?="(?:(?!office:)[^>])*"""
     rb"""(?:/>|>(?:<table:table-cell(?:(?!office:)[^>])*/>)*</table:table-row>))"""
 )
+# An xlsb record starts with its type and its length, each at seven bits a byte ([MS-XLSB] 2.1.4).
+_XLSB_HEAD = re.compile(rb"([\x80-\xff]?[\x00-\x7f])([\x80-\xff]{0,3}[\x00-\x7f])")
+_XLSB_ERROR_TYPES, _XLSB_TEXT_TYPE = (b"\x03", b"\x0b"), 6  # the second error is a formula's
+_XLSB_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
 
 
 def _strays(places: Iterable[Place]) -> list[Place]:
@@ -96,6 +100,21 @@ def _mended_ods(xml: bytes) -> bytes:
     return _ODS_GAP.sub(lambda run: b"%d" % min(int(run[0]), _LONGEST_ODS_GAP), xml)
 
 
+def _mended_xlsb(records: bytes) -> bytes:
+    """An error cell keeps its first eight bytes, which place it, and becomes a text cell."""
+    parts, copied, at = [], 0, 0
+    while head := _XLSB_HEAD.match(records, at):
+        length = sum((byte & 127) << 7 * place for place, byte in enumerate(head[2]))
+        start, at = head.end(), head.end() + length
+        if head[1] in _XLSB_ERROR_TYPES and length > 8 and at <= len(records):
+            text = _XLSB_ERRORS.get(records[start + 8], "#N/A")
+            cell = records[start : start + 8] + len(text).to_bytes(4, "little")
+            cell += text.encode("utf-16-le")
+            parts += [records[copied : head.start()], bytes([_XLSB_TEXT_TYPE, len(cell)]), cell]
+            copied = at
+    return b"".join([*parts, records[copied:]])
+
+
 def _mended(data: bytes) -> io.BytesIO:
     mended = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as given, zipfile.ZipFile(mended, "w") as copy:
@@ -103,6 +122,8 @@ def _mended(data: bytes) -> io.BytesIO:
             mend: Callable[[bytes], bytes] = bytes
             if re.search(r"worksheets[/\\][^/\\]*\.xml$", name, re.IGNORECASE):
                 mend = _mended_xlsx
+            elif re.search(r"worksheets[/\\][^/\\]*\.bin$", name, re.IGNORECASE):
+                mend = _mended_xlsb
             elif name == "content.xml":
                 mend = _mended_ods
             copy.writestr(name, mend(given.read(name)))

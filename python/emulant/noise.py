@@ -12,7 +12,7 @@ from emulant.data.space import Space
 from emulant.errors import InputError, only_in_core, unknown_name
 from emulant.hookspecs import hookimpl
 from emulant.interfaces import Estimate, Native, NoiseModel, Setting
-from emulant.interfaces.kinds import Stage
+from emulant.interfaces.kinds import Stage, rounds_at
 
 __all__ = ["Auto", "Constant", "Empirical", "Joint", "Known", "NoNoise", "Robust", "Varying"]
 
@@ -128,8 +128,7 @@ class Varying(_Learned):
         return Varying(rounds=1) if self.rounds > 1 else None
 
     def _twin(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
-        rounds = {"fit": self.rounds, "compare": 0, "refit": min(self.rounds, 2)}[stage]
-        return {"kind": "varying", "rounds": rounds}
+        return {"kind": "varying", "rounds": rounds_at(stage, self.rounds)}
 
 
 class Robust(_Learned):

@@ -31,6 +31,11 @@ Stage: TypeAlias = Literal["fit", "compare", "refit"]
 """Why a noise model is fitted: in full, only to compare kernels, or after a few more runs."""
 
 
+def rounds_at(stage: Stage, most: int) -> int:
+    """The rounds that a noise model learns for at this stage, if a full fit has `most`."""
+    return {"fit": most, "compare": 0, "refit": min(most, 2)}[stage]
+
+
 class Prior(Part):
     """A density on the lengthscales, each over its input's range, and on the noise ratio.
 

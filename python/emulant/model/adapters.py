@@ -10,7 +10,7 @@ from emulant.data.arrays import Array, whole_number
 from emulant.data.coding import Coding
 from emulant.errors import PluginError
 from emulant.interfaces import Estimate, NoiseModel, Objective, Optimizer, Prior, Residuals
-from emulant.interfaces.kinds import Stage
+from emulant.interfaces.kinds import Stage, rounds_at
 
 _ENCODER = json.JSONEncoder(default=lambda array: array.tolist(), allow_nan=False)
 
@@ -79,7 +79,7 @@ class NoiseAdapter(Adapter):
         """Of learning from residuals, if the noise does that."""
         if type(noise).learn is not NoiseModel.learn:
             most = whole_number(noise.learning_rounds, "learning_rounds", 1, 1000)
-            self.rounds = {"fit": most, "compare": 0, "refit": min(most, 2)}[stage]
+            self.rounds = rounds_at(stage, most)
             if noise.is_absolute:
                 raise self.fault("learn", "variances to be scaled, so is_absolute must be False")
         self.coding, self.is_absolute = coding, bool(noise.is_absolute)

@@ -18,14 +18,12 @@ from emulant.model.categories import LevelModel, core_categories
 from emulant.model.kernel_layout import KernelLayout
 from emulant.model.problem import Problem
 from emulant.model.resources import placement
-from emulant.model.scanning import is_worth_scanning, scanned
+from emulant.model.scanning import scanned
 from emulant.noise import coded_variance
 
 _STRONGEST_WARP, _USUAL_WARP_BOUND = 200.0, 7.0
-_MANY_MODES, _FEW_SITES = (
-    400,
-    40,
-)  # up to the first, a sum is searched as widely as the second would be
+# On up to the first number of sites, a sum is searched as widely as one kernel is on the second.
+_MANY_MODES, _FEW_SITES = 400, 40
 
 
 @dataclass(frozen=True)
@@ -82,9 +80,8 @@ def estimate(
     request, report = request_for(problem, choice, stage, **settings), problem.progress
     if report:
         report(label, 0)
-    layout = problem.layout_of(choice.kernel)
-    if start is None and any(is_worth_scanning(layout, leaf) for leaf in layout.leaves):
-        request = scanned(request, layout)
+    if start is None:
+        request = scanned(request, problem.layout_of(choice.kernel))
     operations = 200.0 * problem.size**2 * (problem.size + 10 * sum(problem.runs.sites.shape[1:]))
     operations += 200.0 * problem.size * problem.data[2].size
     threads = placement(problem.threads, problem.size, operations, request.calls_python)

@@ -21,7 +21,7 @@ _REACH = math.log(30)  # from the start, on a side that has no bound
 _SHORTENINGS = (0.0, math.log(10))  # of the kernel's lengthscales, since a period must show in them
 
 
-def is_worth_scanning(layout: KernelLayout, leaf: Leaf) -> bool:
+def _is_worth_scanning(layout: KernelLayout, leaf: Leaf) -> bool:
     """A lone kernel's usual scalar parameters start where its author says, and need no more."""
     follows_ranges = type(leaf.kernel).parameters_for is not Kernel.parameters_for
     has_vector = any(each.entry is not None for each in leaf.parameters)
@@ -30,6 +30,9 @@ def is_worth_scanning(layout: KernelLayout, leaf: Leaf) -> bool:
 
 def scanned(request: Any, layout: KernelLayout) -> Any:
     """The request with each such parameter started at the best point of a grid along it."""
+    leaves = [leaf for leaf in layout.leaves if _is_worth_scanning(layout, leaf)]
+    if not leaves:
+        return request
     options = json.loads(request.options)
     ranges = options["lengthscales"] + options["shape"]
     # The objective has a coordinate for each slot that is free, and one for shared lengthscales.
@@ -39,7 +42,6 @@ def scanned(request: Any, layout: KernelLayout) -> Any:
         for at, x in enumerate(ranges)
         if x.get("lower", 0) != x.get("upper") and at not in followers
     ]
-    leaves = [leaf for leaf in layout.leaves if is_worth_scanning(layout, leaf)]
     scans = [(leaf, slot) for leaf in leaves for slot in leaf.shape if slot in free]
     if not scans:
         return request

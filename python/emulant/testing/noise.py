@@ -50,9 +50,9 @@ def _check_learning(subject: Subject, X: Array) -> None:
     counts: Array = 1 + np.arange(len(X), dtype=float) % 4
     variances = subject.rng.chisquare(counts) / counts
 
-    def logs(unit: float, rows: Array, rounds: int = 2) -> Array:
+    def logs(unit: float, rows: Array) -> Array:
         gaps, theta = np.sqrt(unit * variances / counts)[:, None], np.zeros(0)
-        for _ in range(rounds):
+        for _ in range(2):
             seen = Residuals(
                 X.copy(), counts.copy(), unit * variances, counts - 0.2, np.full(len(X), unit), gaps
             )

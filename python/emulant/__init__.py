@@ -18,6 +18,8 @@ from emulant.analysis import (
 from emulant.data.runs import Summary
 from emulant.data.space import Categorical, Fixed, Integer, Real, Space
 from emulant.design import (
+    BestRun,
+    InfeasibleError,
     Search,
     Suggestion,
     Target,
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
     from emulant.study import Command, Run, Study
 
 __all__ = [
+    "BestRun",
     "Categorical",
     "Command",
     "Criterion",
@@ -57,6 +60,7 @@ __all__ = [
     "Estimate",
     "ExhaustedError",
     "Fixed",
+    "InfeasibleError",
     "InputError",
     "Integer",
     "Kernel",

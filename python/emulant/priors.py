@@ -11,7 +11,7 @@ from emulant.errors import InputError, only_in_core, unknown_name
 from emulant.hookspecs import hookimpl
 from emulant.interfaces import Native, Prior
 
-__all__ = ["Flat", "JointlyRobust", "Reference"]
+__all__ = ["Flat", "JointlyRobust", "Pooled", "Reference"]
 
 
 class _OfTheDesign(Prior):
@@ -49,6 +49,27 @@ class JointlyRobust(_OfTheDesign):
                 raise InputError(f"C has {len(self.C)} entries; give one, or one an input: {d}.")
             spacings = np.maximum(np.broadcast_to(self.C, d)[coding.inputs] / coding.widths, 1e-300)
         return {"kind": "jointly_robust", "a": self.a, "b": self.b, "spacings": spacings}
+
+
+class Pooled(_OfTheDesign):
+    """Shrinks the lengthscales towards a common value, which steadies a fit to few runs.
+
+    Args:
+        spread: The scale by which a log lengthscale departs from the common value. Its tails are
+            heavy, so the runs can still show that an input is inert.
+        typical: The common value's median, in ranges, over the root of the number of inputs.
+    """
+
+    def __init__(self, spread: float = 0.5, typical: float = 0.3) -> None:
+        if not all(is_number(each) and 1e-3 <= each <= 1e3 for each in (spread, typical)):
+            raise InputError(
+                f"The pooled prior needs a spread and a typical value from 0.001 to 1000, not "
+                f"{spread!r} and {typical!r}."
+            )
+        self.spread, self.typical = spread, typical
+
+    def _twin(self, coding: Coding) -> Native:
+        return {"kind": "pooled", "spread": self.spread, "typical": self.typical}
 
 
 class Reference(_OfTheDesign):
@@ -93,4 +114,4 @@ class Flat(Prior):
 
 @hookimpl
 def emulant_priors() -> dict[str, type[Prior]]:
-    return {"jointly_robust": JointlyRobust, "reference": Reference, "flat": Flat}
+    return {"jointly_robust": JointlyRobust, "pooled": Pooled, "reference": Reference, "flat": Flat}

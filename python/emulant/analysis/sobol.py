@@ -206,9 +206,9 @@ def _quantile_function(model: Model, given: Any) -> Callable[[Array], Array]:
     if not _is_box(model, given):
         return Marginals(model.space, given, "space").at_shares
     space = predictor_of(model).region(given).space
-    if space.candidates is not None or space.feasible is not None:
+    if space.candidates is not None or space.is_constrained:
         raise InputError(
-            f"{dependent}candidates or a feasibility function rule out. Pass a plain box, such as "
+            f"{dependent}candidates or constraints rule out. Pass a plain box, such as "
             "space=model.space.inputs."
         )
     return space.sample

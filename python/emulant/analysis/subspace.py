@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from emulant.criteria import require_gradient
+from emulant.criteria.native import require_gradient
 from emulant.data.arrays import Array, Names
 from emulant.model import Model, predictor_of
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import emulant
+from emulant.cli.aims import Linear
 from emulant.cli.flags import Seed, Threads, table_flags
 from emulant.cli.levels import Levels, level_flags
 from emulant.cli.output import is_standard, note, refuse_overwrite
@@ -50,6 +51,7 @@ def fit(
     ] = None,
     seed: Seed = 0,
     threads: Threads = None,
+    linear: Linear = None,
     *,
     columns: Columns,
     ranges: Ranges,
@@ -70,7 +72,7 @@ def fit(
     held = columns.test_runs(read_table(test, table_options), table, runs) if test else None
     units = {column.name: column.unit for column in table.columns if column.unit}
     units.update(assignments("--unit", unit, (*runs.input_names, *runs.output_names), "NAME=UNIT"))
-    space = _space(runs, ranges, units)
+    space = _space(runs, ranges, units, linear)
     names = runs.input_names
     found = NumberedSites(runs.X, {names.index(k): given for k, given in runs.categories.items()})
     with FitProgress() as progress:
@@ -109,15 +111,18 @@ def _squeezed(runs: Runs) -> Any:
     return runs.y[:, 0] if len(runs.output_names) == 1 else runs.y
 
 
-def _space(runs: Runs, ranges: Ranges, units: dict[str, str]) -> Space | None:
+def _space(
+    runs: Runs, ranges: Ranges, units: dict[str, str], linear: list[str] | None
+) -> Space | None:
     names = runs.input_names
-    if ranges == Ranges() and not units.keys() & set(names):
+    if ranges == Ranges() and not linear and not units.keys() & set(names):
         return None
     for name in chosen(ranges.integer, names):
         column = runs.X[:, names.index(name)]
         for value in column[column % 1 != 0][:1]:
             raise InputError(f"--integer names {name!r}, but a run has it at {value:g}.")
-    return Space(with_units(ranges.applied_to(Space.around(runs.X, names, runs.categories)), units))
+    box = Space.around(runs.X, names, runs.categories)
+    return Space(with_units(ranges.applied_to(box), units), linear=linear)
 
 
 def _summary(model: "Model") -> str:

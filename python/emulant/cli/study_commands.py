@@ -2,10 +2,11 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
+from emulant.cli.aims import Constraints, Linear, Maximize, Minimize, limits_of
 from emulant.cli.flags import table_flags
 from emulant.cli.output import emit, note
 from emulant.data.tables import TableOptions
@@ -62,16 +63,34 @@ def run(
     trial: Annotated[
         bool, Option("--trial", help="Check the file, and make one run that is not recorded.")
     ] = False,
+    minimize: Minimize = None,
+    maximize: Maximize = None,
+    constraints: Constraints = None,
+    linear: Linear = None,
 ) -> None:
     """Run the study that an experiment file describes, or resume it where it stopped."""
     from emulant.cli.study_run import check_experiment, run_experiment
 
-    overrides = {"stop": {"runs": runs}, "execution": {"workers": workers, "scheduler": scheduler}}
+    overrides: dict[str, dict[str, Any]] = {
+        "stop": {"runs": runs},
+        "execution": {"workers": workers, "scheduler": scheduler},
+    }
+    if minimize or maximize:  # the flags then state all the objectives
+        overrides["search"] = {"minimize": minimize or [], "maximize": maximize or []}
+    overrides["search"] = overrides.get("search", {}) | {"constraints": limits_of(constraints)}
+    overrides["space"] = {"linear": linear or None}
     if check or trial:
         emit(check_experiment(experiment, out, overrides, with_trial=trial), None)
         return
     flags = {"--out": out, "--runs": runs, "--workers": workers, "--scheduler": scheduler}
     words = [word for flag, value in flags.items() if value is not None for word in (flag, value)]
+    lists = {
+        "minimize": minimize,
+        "maximize": maximize,
+        "constraints": constraints,
+        "linear": linear,
+    }
+    words += [f"--{flag}={each}" for flag, given in lists.items() for each in given or ()]
     try:
         emit(run_experiment(experiment, out, overrides), None)
     except KeyboardInterrupt:

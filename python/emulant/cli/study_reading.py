@@ -5,10 +5,11 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from emulant.cli.output import refuse_overwrite
+from emulant.cli.output import note, refuse_overwrite
 from emulant.cli.study_console import hosting_simulator, printable
 from emulant.data.tables import TableOptions, read_table
-from emulant.errors import InputError
+from emulant.errors import EmulantError, InputError
+from emulant.report.goals import Answer
 from emulant.study import Study
 from emulant.study.durations import format_duration
 from emulant.study.status import Status, read_status
@@ -44,10 +45,13 @@ def locate(target: Path, out: Path | None = None) -> tuple[Path, "Experiment | N
 
 def status_text(target: Path, *, as_json: bool) -> str:
     """What `emulant status` prints."""
-    directory, _ = locate(target)
+    directory, experiment = locate(target)
     if not (directory / COMPARISON).exists():
         status = read_status(directory)
-        return _json(dataclasses.asdict(status)) if as_json else printable(_in_full(status))
+        answer = _answer(directory, experiment) if status.runs else Answer()
+        if as_json:
+            return _json(dataclasses.asdict(status) | answer.as_data())
+        return printable(_in_full(status, answer.lead()))
     title = Scoreboard.read(directory).title
     journals = [*directory.glob(f"{TEST_SET}/{JOURNAL}"), *_trials(directory)]
     studies = [read_status(journal.parent) for journal in journals]
@@ -80,13 +84,23 @@ def write_report(
     return study.report(out, test=held_out)
 
 
+def _answer(directory: Path, experiment: "Experiment | None") -> Answer:
+    """The best run, if the study seeks one. A plugin that is missing here must not hide the rest."""
+    try:
+        study = Study.open(directory, feasible=experiment.space.feasible if experiment else None)
+        return study.goal.answer_from_runs()
+    except EmulantError as error:
+        note(f"The status leaves out any best run: {error}")
+        return Answer()
+
+
 def _trials(directory: Path) -> list[Path]:
     """The journals of a comparison's studies."""
     return sorted(directory.glob(f"[0-9]*/*/{JOURNAL}"))
 
 
-def _in_full(status: Status) -> str:
-    lines = [status.title, status.state, f"Done:    {_runs(status)} at {status.sites} sites"]
+def _in_full(status: Status, lead: list[str]) -> str:
+    lines = [status.title, *lead, status.state, f"Done:    {_runs(status)} at {status.sites} sites"]
     numbers = ", ".join(map(str, status.pending[:20])) + ", ..." * (len(status.pending) > 20)
     lines.append(f"Pending: {len(status.pending)}" + (f" (run {numbers})" if numbers else ""))
     last = f"; the last was {status.last_failure}" if status.failed else ""

@@ -31,7 +31,7 @@ def run_experiment(path: Path, out: Path | None, overrides: dict[str, Any]) -> s
     with hosting_simulator():
         experiment, _, directory = _checked(path, out, overrides)
         lines = (_compare if experiment.compared else _run_one)(experiment, directory)
-    return "\n".join([*lines, f"Report: {directory / REPORT}", ""])
+    return printable("\n".join([*lines, f"Report: {directory / REPORT}", ""]))
 
 
 def check_experiment(
@@ -81,7 +81,10 @@ def _run_one(experiment: Experiment, directory: Path) -> list[str]:
     with Display("Test runs") as display:
         test = held_out_runs(experiment, directory, display.show_study)
     made = len(study.y) - before
-    lines = [f"{stop.value} {len(study.y)} runs, {made} of them new; {len(study.failures)} failed."]
+    lines = study.goal.answer_from_runs().lead() if len(study.y) else []
+    lines.append(
+        f"{stop.value} {len(study.y)} runs, {made} of them new; {len(study.failures)} failed."
+    )
     if not made and stop is not Stop.NOTHING_LEFT:
         lines.append("To extend the study, raise its limit under [stop].")
     lines += _findings(study, test)

@@ -4,14 +4,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
-from typer import Option
+from typer import Argument, Option
 
 import emulant
+from emulant.cli.aims import Constraints, Linear, Minimize, limits_of
 from emulant.cli.flags import CsvOut, ModelFile, Seed, Threads, table_flags
 from emulant.cli.levels import narrowed
 from emulant.cli.output import emit, note, refuse_overwrite
 from emulant.cli.parts import part
 from emulant.cli.ranges import Ranges, range_flags
+from emulant.criteria.optimising import default_for
+from emulant.data.aims import Aims
 from emulant.data.arrays import Array, Rows
 from emulant.data.space import Real, Space
 from emulant.data.tables import TableOptions, format_csv
@@ -28,13 +31,26 @@ if TYPE_CHECKING:
 @range_flags
 def suggest(
     model_file: ModelFile,
+    maximized: Annotated[
+        list[str] | None, Argument(help="The outputs named after --maximize.", metavar="[NAME]...")
+    ] = None,
     batch: Annotated[int, Option("--batch", "-n", help="How many runs.", min=1)] = 1,
-    criterion: Annotated[str, Option(help="See 'emulant plugins'.", metavar="NAME")] = "imspe",
+    criterion: Annotated[
+        str | None,
+        Option(
+            help="See 'emulant plugins'. Default: imspe, or what suits the goal.", metavar="NAME"
+        ),
+    ] = None,
     criterion_option: Annotated[
         list[str] | None, Option(help="An option of the criterion.", metavar="KEY=VALUE")
     ] = None,
     threshold: Annotated[float | None, Option(help="The level of a contour criterion.")] = None,
-    maximize: Annotated[bool, Option("--maximize", help="With ei, seek the maximum.")] = False,
+    maximize: Annotated[
+        bool, Option("--maximize", help="Maximise the output named next; or with ei, the only one.")
+    ] = False,
+    minimize: Minimize = None,
+    constraints: Constraints = None,
+    linear: Linear = None,
     horizon: Annotated[
         str,
         Option(
@@ -60,16 +76,23 @@ def suggest(
 ) -> None:
     """Choose the next runs: new sites, or replicates of old ones."""
     refuse_overwrite([out], [model_file, pending, failed, candidates])
-    settings = [*(criterion_option or ()), *(["maximize=true"] if maximize else ())]
+    if maximized and not maximize:
+        raise InputError(f"{maximized[0]!r} follows no flag. To maximise it, put --maximize first.")
+    aims = Aims.of(minimize, maximized, limits_of(constraints))
+    settings = [*(criterion_option or ()), *["maximize=true"] * (maximize and not maximized)]
     if threshold is not None:
         settings.append(f"threshold={threshold!r}")
     model = emulant.load(model_file)
     names = model.input_names
     allowed = read_points(candidates, table_options, model.space) if candidates else None
     space = _space(model, ranges, fix or [], levels or [], allowed)
+    space = Space(space.inputs, candidates=space.candidates, linear=linear or model.space.linear)
     chosen = emulant.suggest(
         model,
-        criterion=part("criterion", criterion, settings),
+        criterion=part("criterion", criterion or default_for(aims)["name"], settings)
+        if criterion or settings
+        else None,
+        **aims.describe(),
         horizon=_horizon(horizon),
         batch=batch,
         seed=seed,

@@ -1,5 +1,7 @@
 """The inputs of a simulator, and where in them runs may be made."""
 
+from __future__ import annotations  # so that numpy.random loads on first use
+
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -17,11 +19,14 @@ from emulant.data.inputs import (
     input_from_shorthand,
     input_from_table,
 )
+from emulant.data.linear import checked_texts
+from emulant.data.polytope import TOLERANCE, polytope_of
 from emulant.errors import InputError
 
 __all__ = ["Categorical", "Fixed", "Input", "Integer", "Real", "Space", "default_names"]
 
 _SAMPLE_POINTS = 2048
+_ROUNDED = 3e-3  # how far a run from a table of few digits may miss an equality, in ranges
 
 
 def default_names(stem: str, count: int) -> Names:
@@ -30,12 +35,25 @@ def default_names(stem: str, count: int) -> Names:
 
 
 class Space:
-    """Named inputs, optionally narrowed to a finite set of `candidates` or a `feasible` region.
-
-    `feasible` takes a dict of one run's inputs and says whether that run may be made.
+    """The inputs of a simulator, and the part of their ranges in which runs may be made.
 
     Users' rows hold the labels of categorical inputs, in arrays of objects. Inside the library a
     level is its position in the list, in arrays of floats. `labelled` and `numbered` convert them.
+
+    Args:
+        inputs: Each input by name, as `(low, high)`, a list of labels, a number to hold it at, or
+            a `Real`, `Integer`, `Fixed` or `Categorical`. A list of ranges is named x1, x2, ...
+        candidates: A table of the only sites that may be run.
+        feasible: A function that takes a dict of one run's inputs, and says whether that run may
+            be made.
+        linear: Linear constraints on the inputs, each a comparison of two sums with `<=`, `>=` or
+            `==`. The text is parsed and never evaluated. A name can be put in backticks.
+
+    Examples:
+        >>> shares = {"sand": (0, 1), "clay": (0, 1), "silt": (0, 1)}
+        >>> soil = emulant.Space(shares, linear=["sand + clay + silt == 1", "clay <= 0.4"])
+        >>> emulant.initial_design(soil, 3).sum(axis=1).round(9)
+        array([1., 1., 1.])
     """
 
     def __init__(
@@ -44,6 +62,7 @@ class Space:
         *,
         candidates: Any = None,
         feasible: Callable[[dict[str, Any]], bool] | None = None,
+        linear: str | Sequence[str] | None = None,
     ) -> None:
         self.is_named = isinstance(inputs, Mapping)
         if isinstance(inputs, list | tuple | np.ndarray):
@@ -62,6 +81,9 @@ class Space:
         self.is_categorical = np.array([bool(given.labels) for given in each])
         self.categories = {name: given for name, given in self.inputs.items() if given.labels}
         self._has_scales = bool(self.is_log.any() or self.categories)
+        self.linear = checked_texts(linear)
+        pairs = tuple(self.inputs.items())
+        self.polytope = polytope_of(self.linear, pairs) if self.linear else None
         self.numbered_candidates = (
             None if candidates is None else self._checked_candidates(candidates)
         )
@@ -72,15 +94,22 @@ class Space:
         sites = self.numbered_candidates
         return None if sites is None else self.labelled(sites)
 
+    @property
+    def is_constrained(self) -> bool:
+        """Whether a feasibility function or a linear constraint rules out part of the box."""
+        return self.feasible is not None or bool(self.linear)
+
+    def with_inputs(self, inputs: Mapping[str, Any]) -> Space:
+        """A space of these inputs, with the same candidates and constraints."""
+        return Space(inputs, candidates=self.candidates, feasible=self.feasible, linear=self.linear)
+
     @classmethod
-    def of(cls, space: Any) -> "Space":
+    def of(cls, space: Any) -> Space:
         """`space` itself, or the space of these inputs."""
         return space if isinstance(space, Space) else cls(space)
 
     @classmethod
-    def around(
-        cls, X: Array, names: Names, categories: Mapping[str, Input] | None = None
-    ) -> "Space":
+    def around(cls, X: Array, names: Names, categories: Mapping[str, Input] | None = None) -> Space:
         """The smallest box that holds the rows of `X`, some of whose columns are `categories`."""
         ranges = zip(names, X.min(axis=0), X.max(axis=0), strict=True)
         box = {name: (low, high) if low < high else low for name, low, high in ranges}
@@ -166,11 +195,40 @@ class Space:
         pairs = zip(self.inputs.items(), self.numbered(x).tolist(), strict=True)
         return {name: given.text(value, digits) for (name, given), value in pairs}
 
-    def allows(self, X: Array) -> Mask:
-        """Which rows the feasibility function accepts."""
-        if self.feasible is None:
+    def allows(self, X: Array, *, were_run: bool = False) -> Mask:
+        """Which rows obey the linear constraints and the feasibility function.
+
+        Rows that `were_run` may come from a table of few digits, so equalities allow for rounding.
+        """
+        if not self.is_constrained:
             return np.ones(len(X), bool)
-        return np.array([bool(self.feasible(self.row(x))) for x in self.numbered(X)], bool)
+        X, is_allowed = self.numbered(X), np.ones(len(X), bool)
+        if self.polytope is not None and len(X):
+            is_allowed = self.polytope.holds(X, _ROUNDED if were_run else TOLERANCE)
+        if self.feasible is not None:
+            is_allowed[is_allowed] = [bool(self.feasible(self.row(x))) for x in X[is_allowed]]
+        return is_allowed
+
+    def settled(self, X: Array, on_grid: bool = True) -> Array:
+        """The nearest numbered rows that obey the linear constraints, where there are such."""
+        return X if self.polytope is None else self.polytope.projected(X, on_grid)
+
+    def sampled_within_linear(self, count: int, rng: np.random.Generator) -> Array:
+        """Of `count` uniform points within the linear constraints, the distinct allowed ones."""
+        X = self.sample(rng.random((count, len(self.names))))
+        X = X if self.polytope is None else self.snap(self.polytope.sampled(X, rng))
+        X = X[np.sort(np.unique(X, axis=0, return_index=True)[1])]
+        return X[self.allows(X)]
+
+    def require_untied(self, what: str, columns: Any = None) -> None:
+        """Refuse a method that varies inputs independently, if an equality ties any of them."""
+        tied = [] if self.polytope is None else self.polytope.tied.tolist()
+        if names := [self.names[at] for at in tied if columns is None or at in columns]:
+            raise InputError(
+                f"{what} varies the inputs independently, but a linear equality ties "
+                f"{', '.join(names)}. Leave one input of the equality out of the space, since the "
+                "others determine it, and state its range as an inequality on those."
+            )
 
     def contains(self, X: Array) -> Mask:
         """Which numbered rows are sites at which a run may be made."""
@@ -178,14 +236,22 @@ class Space:
         if self.numbered_candidates is not None:
             listed = set(map(tuple, self.numbered_candidates.tolist()))
             is_held &= np.array([tuple(row) in listed for row in X.tolist()], bool)
-        is_held[is_held] = self.allows(X[is_held])
+        is_held[is_held] = self.allows(X[is_held], were_run=self.numbered_candidates is not None)
+        return is_held
+
+    def holds_runs(self, X: Array) -> Mask:
+        """Which numbered runs lie within the ranges and constraints, and so may be the best."""
+        is_held = np.asarray((self.snap(X) == X).all(axis=1))
+        is_held[is_held] = self.allows(X[is_held], were_run=True)
         return is_held
 
     @cached_property
     def feasible_sample(self) -> Array:
-        """Quasi-random points that the feasibility function accepts, to average over."""
+        """Points from all over the feasible region, to average over."""
         from scipy.stats import qmc
 
+        if self.polytope is not None:
+            return self.sampled_within_linear(_SAMPLE_POINTS, np.random.default_rng(0))
         sequence = qmc.Sobol(len(self.names), rng=0)
         found: list[Array] = []
         while sum(map(len, found)) < _SAMPLE_POINTS // 4 and len(found) < 32:
@@ -201,18 +267,18 @@ class Space:
                 return None
             axes = [given.grid() for given in self.inputs.values()]
             sites = np.stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")], axis=1)
-        return sites[self.allows(sites)]
+        return sites[self.allows(sites, were_run=self.numbered_candidates is not None)]
 
     def describe(self) -> dict[str, dict[str, Any]]:
         """The inputs as plain data, for `from_description`."""
         return {name: given.describe() for name, given in self.inputs.items()}
 
     @classmethod
-    def from_description(cls, description: Mapping[str, Mapping[str, Any]]) -> "Space":
+    def from_description(cls, description: Mapping[str, Mapping[str, Any]]) -> Space:
         """The space that `describe` described."""
         return cls({name: input_from_table(table) for name, table in description.items()})
 
-    def aligned(self, names: Names) -> "Space":
+    def aligned(self, names: Names) -> Space:
         """This space with its inputs in the order of `names`, or given them if it has none."""
         if self.names == names:
             return self
@@ -224,9 +290,12 @@ class Space:
         order = [self.names.index(name) for name in names] if self.is_named else range(len(names))
         inputs = {name: self.inputs[self.names[i]] for name, i in zip(names, order, strict=True)}
         candidates = None if self.candidates is None else self.candidates[:, order]
-        return Space(inputs, candidates=candidates, feasible=self.feasible)
+        linear = self.linear
+        if self.polytope is not None and not self.is_named:
+            linear = tuple(each.written(names) for each in self.polytope.relations)
+        return Space(inputs, candidates=candidates, feasible=self.feasible, linear=linear)
 
-    def numbered_as(self, other: "Space", sites: Array) -> "Space":
+    def numbered_as(self, other: Space, sites: Array) -> Space:
         """This space with its levels numbered as in a model's space, which has the same names.
 
         They are tried in the order in which the model's `sites` first have them. No search then
@@ -242,10 +311,11 @@ class Space:
                 inputs[name] = given.numbered_as(model, np.unique(order, return_index=True)[1])
             except InputError as error:
                 raise InputError(f"Input {name!r} of the space: {error}") from None
-        return Space(inputs, candidates=self.candidates, feasible=self.feasible)
+        return self.with_inputs(inputs)
 
     def __repr__(self) -> str:
-        return f"Space({self.inputs!r})"
+        linear = f", linear={list(self.linear)!r}" if self.linear else ""
+        return f"Space({self.inputs!r}{linear})"
 
     def _by_column(self, X: Array, method: Callable[[Input, Array], Array]) -> Array:
         X = np.asarray(X, float)

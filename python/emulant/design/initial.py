@@ -10,6 +10,7 @@ import numpy as np
 
 from emulant.data.arrays import Array, Rows, whole_number
 from emulant.data.space import Space
+from emulant.data.walk import points_within
 from emulant.design.balance import balanced
 from emulant.errors import InputError, unknown_name
 
@@ -68,7 +69,7 @@ def fill_gaps(space: Space, taken: Array, count: int, rng: np.random.Generator) 
         return taken[:0]
     pool = space.finite_sites(max(_MOST_LISTED, 4 * (len(taken) + count)))
     if pool is None:
-        pool = _allowed_points(space, 1000 + 10 * count, lambda n: rng.random((n, _free(space))))
+        pool = _allowed_points(space, 1000 + 10 * count, taken, rng)
     if not len(pool):
         return pool
     pool = rng.permutation(pool)
@@ -103,8 +104,8 @@ def _sobol(space: Space, sites: int, rng: np.random.Generator) -> Array:
 
     sequence = qmc.Sobol(_free(space), rng=rng)
     if (candidates := space.numbered_candidates) is None:
-        return _allowed_points(space, sites, sequence.random)
-    candidates = candidates[space.allows(candidates)]
+        return _allowed_points(space, sites, np.empty((0, len(space.names))), rng, sequence.random)
+    candidates = candidates[space.allows(candidates, were_run=True)]
     coded = space.to_unit(candidates)
     sites = min(sites, len(candidates))
     chosen: list[int] = []
@@ -161,15 +162,27 @@ def _repulsion(squared: Array) -> Array:
     return strength
 
 
-def _allowed_points(space: Space, count: int, draw: Callable[[int], Array]) -> Array:
-    """The first `count` distinct feasible points of a stream, or those found before giving up."""
-    found = np.empty((0, len(space.names)))
-    drawn = 0
-    while len(found) < count and drawn < _MOST_DRAWS + count:
+def _allowed_points(
+    space: Space,
+    count: int,
+    known: Array,
+    rng: np.random.Generator,
+    draw: Callable[[int], Array] | None = None,
+) -> Array:
+    """The first `count` distinct feasible points of a stream, which by default is random.
+
+    If the stream seldom hits the feasible region, that is sampled from within instead.
+    """
+    found, drawn = known[:0], 0
+    while len(found) < count and drawn < (8 * count if space.linear else _MOST_DRAWS + count):
         # Doubling keeps the total at a power of two, where Sobol points are balanced.
-        points = _place(space, draw(drawn or _power_of_two(count)))
+        size = drawn or _power_of_two(count)
+        points = _place(space, draw(size) if draw else rng.random((size, _free(space))))
         drawn += len(points)
         found = _distinct(np.vstack([found, points[space.allows(points)]]))
+    if len(found) < count and space.is_constrained:
+        within = points_within(space, np.vstack([known, found]), max(2 * count, 256), rng)
+        found = _distinct(np.vstack([found, rng.permutation(within)]))
     return found[:count]
 
 

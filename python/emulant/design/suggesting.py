@@ -1,13 +1,18 @@
 """`suggest`: the next runs."""
 
 import dataclasses
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from emulant import registry
+from emulant.criteria.optimising import default_for
+from emulant.data.aims import Aims
 from emulant.data.arrays import Array, Indices, Mask, Rows, is_number, whole_number
-from emulant.design.criterion import RULED_OUT, scorer_of
+from emulant.design.criterion import RULED_OUT, CriterionAdapter, twin_of
+from emulant.design.failures import Failures
 from emulant.design.horizon import Target, rule_for
 from emulant.errors import ExhaustedError, InputError
 from emulant.model import Model, Path, predictor_of
@@ -60,40 +65,77 @@ class Suggestion:
 
 def suggest(
     model: Model,
-    criterion: Any = "imspe",
+    criterion: Any = None,
     horizon: int | str | Target = 0,
     batch: int = 1,
     seed: int = 0,
     *,
+    minimize: str | Sequence[str] | None = None,
+    maximize: str | Sequence[str] | None = None,
+    constraints: Mapping[str, Any] | None = None,
     space: Any = None,
     pending: Any = None,
     failed: Any = None,
+    replicate: bool = True,
     search: Search | None = None,
     threads: int | None = None,
 ) -> Suggestion:
     """Choose the next runs: new sites, or replicates.
 
-    With `horizon` -1 only new sites are sought, with 0 the best replicate competes with them, and
-    a longer one looks so many runs ahead; "adapt" and `Target` set it as the design grows. Each run
-    of a batch counts those before it as made, as it does the `pending` ones. The search keeps away
-    from sites where runs `failed`. `space` replaces the model's own.
+    Args:
+        model: An emulator of the runs so far.
+        criterion: The acquisition function, as a name, a mapping of `name` and options, or an
+            object. By default it is "imspe", for accuracy everywhere, or else the one that suits
+            the objectives and constraints: "log_ei", "ehvi" or "feasibility".
+        horizon: With -1 only new sites are sought, with 0 the best replicate competes with them,
+            and a larger number looks so many runs ahead. "adapt" and `Target` set it as the design
+            grows.
+        batch: How many runs to choose. Each allows for those before it.
+        seed: Equal arguments give equal suggestions.
+        minimize: The output to minimise, or several.
+        maximize: The output to maximise, or several.
+        constraints: Limits `(low, high)` on outputs by name, with None for no limit.
+        space: Where to search. By default it is the model's own space.
+        pending: Runs that are under way, a row each.
+        failed: Sites where runs failed, a row each. The search keeps away from them.
+        replicate: False if no site may be run again, though the model has noise.
+        search: How hard to look for each new site.
+        threads: How many threads to use. By default it is the number that the model was given.
+
+    Returns:
+        The runs, whose inputs are the rows of its `X`.
+
+    Examples:
+        >>> X = np.linspace(0, 1, 6)
+        >>> model = emulant.fit(X, (X - 0.33) ** 2, output_names=["cost"])
+        >>> emulant.suggest(model, minimize="cost").X.round(2)
+        array([[0.33]])
     """
-    region = predictor_of(model).region(space, pending, failed)
+    predictor, aims = predictor_of(model), Aims.of(minimize, maximize, constraints)
+    aims.require_among(model.output_names, "output")
+    part = registry.create("criterion", default_for(aims) if criterion is None else criterion)
+    part = part.posed(aims) if aims else part
     rule, batch = rule_for(horizon), whole_number(batch, "batch", 1, _MOST_POINTS)
+    region, failures = predictor.region(space, pending, failed), None
+    twin = twin_of(model, part, has_pending=batch > 1 or len(region.pending) > 0)
+    if twin is None and part.is_log and len(region.failed):
+        failures = Failures(region.space, predictor.runs_by_site().sites, region.failed)
+        region = predictor.region(space, pending)
     if not isinstance(search, Search | None):
         raise InputError(f"search must be an emulant.Search(...), not {search!r}.")
     effort = (search or Search()).given()
     if rule["rule"] == "adapt":
         effort.setdefault("value_tolerance", _ADAPTED_TOLERANCE)
     acquisition = region.acquisition(
-        scorer_of(model, criterion, region.space, seed),
+        twin or CriterionAdapter(part, model, region.space, seed, failures),
         seed=seed,
         batch=batch,
         threads=threads,
+        replicate=bool(replicate),
         **effort,
     )
     paths, horizons, steered = acquisition.search(rule, batch)
-    if any(path.value[0] == RULED_OUT for path in paths):
+    if any(path.value[0] == RULED_OUT for path in paths) or (failures and failures.includes([path.X[0] for path in paths])):
         raise ExhaustedError("The criterion rules out every point that was tried.")
     if isinstance(horizon, Target) and steered is not None:
         horizon = dataclasses.replace(horizon, horizon=steered)

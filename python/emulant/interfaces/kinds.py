@@ -6,6 +6,7 @@ and the core falls back on differences and quadrature. `native` is for built-in 
 
 from __future__ import annotations  # so that numpy.random loads on first use
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from typing import Any, ClassVar, Literal, Protocol, TypeAlias
 
 import numpy as np
 
+from emulant.data.aims import Aims
 from emulant.data.arrays import Array, Rows
 from emulant.data.coding import Coding
 from emulant.data.runs import Runs
@@ -179,6 +181,16 @@ class Criterion(Part):
     goal: Literal["accuracy", "minimum", "maximum", "contour"] = "accuracy"
     threshold: float | None = None
     serves_many_outputs: bool = False
+    """Whether it can be given a model of several outputs."""
+    aims: Aims | None = None
+    """The objectives and constraints that it is to serve, which `posed` sets."""
+    is_log: bool = False
+    """Whether a score is the log of a gain. The log of the chance that a run succeeds is added."""
+    is_scale_free: bool = False
+    """Whether it reads its limits from `aims` alone, and so suits results on any rising scale.
+
+    A study then gives it a model that is made for searching, on scales that tame wild values.
+    """
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -199,6 +211,22 @@ class Criterion(Part):
         does any randomness, which must come from `rng`.
         """
         return lambda X: self.score(model, X)
+
+    def prepare_beside(
+        self, model: FittedModel, pending: Rows, space: Space, rng: np.random.Generator
+    ) -> Scorer | None:
+        """As `prepare`, for a criterion that allows for pending and planned runs by itself.
+
+        The model does not count those runs as made. By default this returns None, and `prepare`
+        is called with a model that does.
+        """
+        return None
+
+    def posed(self, aims: Aims) -> Criterion:
+        """The criterion that serves a study's objectives and constraints. By default, a copy."""
+        part = copy.copy(self)
+        part.aims = aims
+        return part
 
     def native(self, model: FittedModel) -> Native | None:
         return None

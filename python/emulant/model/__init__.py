@@ -5,6 +5,7 @@ from emulant.model.adapters import Adapter
 from emulant.model.categories import LevelCorrelation
 from emulant.model.distribution import Distribution, Joined
 from emulant.model.kernel_adapter import parameters_of
+from emulant.model.latent import Latent
 from emulant.model.model import Model, believing, load, predictor_of
 from emulant.model.predictor import Predictor
 from emulant.model.refit_policy import last_cold_fit, next_warm_refit
@@ -20,6 +21,7 @@ from emulant.model.results import (
     Scores,
     half_width,
 )
+from emulant.model.surrogate import Surrogate
 from emulant.model.transform_plugins import supplied
 
 __all__ = [
@@ -27,6 +29,7 @@ __all__ = [
     "Distribution",
     "Gradient",
     "Joined",
+    "Latent",
     "LeaveOneOut",
     "LevelCorrelation",
     "Model",
@@ -37,6 +40,7 @@ __all__ = [
     "Relevance",
     "Scorer",
     "Scores",
+    "Surrogate",
     "accommodating",
     "ample_sites",
     "believing",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,8 +12,15 @@ from emulant.data.scales import Spread
 from emulant.model.adapters import to_json
 from emulant.model.state import State
 
-Scorer: TypeAlias = Callable[[Array, Rows], Array]
-"""From the planned runs, numbered, and some labelled points, to a score for each point."""
+
+class Scorer(Protocol):
+    """A criterion that the core calls."""
+
+    is_log: bool
+    """Whether its scores are logarithms."""
+
+    def __call__(self, planned: Array, X: Rows, /) -> Array:
+        """A score for each labelled row of X, once the `planned` runs, numbered, are made."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from emulant.data.arrays import Array, Indices
 from emulant.data.runs import Runs
+from emulant.model.latent import Latent
 from emulant.model.outputs.acquisition import PooledRegion
 from emulant.model.region import Region
 from emulant.model.results import Gradient, LeaveOneOut, Prediction
@@ -45,6 +46,9 @@ class Predictor(Protocol):
 
     def error_correlation(self, A: Array, B: Array | None, group: int) -> Array:
         """That of one group's modelled errors, between the rows of A and of B, or of A again."""
+
+    def latent(self, output: int) -> Latent:
+        """One output on the scale on which it is modelled."""
 
     def draws(self, X: Array, count: int, rng: np.random.Generator, latent: bool) -> Array:
         """Joint draws of the mean function, or of new runs."""

@@ -1,7 +1,7 @@
 """The region that a search or an average covers, and the criteria that are posed on it."""
 
 import copy
-from collections.abc import Sized
+from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from emulant import _core
 from emulant.data.arrays import Array, whole_number
 from emulant.data.runs import SAME_SITE
 from emulant.data.space import Space
+from emulant.data.walk import points_within
 from emulant.errors import ExhaustedError, InputError
 from emulant.interfaces import Native
 from emulant.model import observations
@@ -20,6 +21,7 @@ from emulant.model.resources import require_memory
 from emulant.model.state import State
 
 _LISTED_SITES = 2000  # a smaller grid is searched whole
+_FEW_FEASIBLE, _WALKERS = 100, 512  # a region that is hit less often is sampled by random walks
 _SPARSE_SEARCH = 600.0  # numbers for each site, beyond those that the model holds
 
 
@@ -33,9 +35,19 @@ class CodedRegion:
     candidates: Array | None
     reference: Array | None
     feasible: Any
+    projection: Any
     replicable: list[bool]
     pending: Array
     failed: Array
+
+
+@dataclass(frozen=True)
+class _CodedScorer:
+    function: Callable[[Array, Array], Array]
+    is_log: bool
+
+    def __call__(self, planned: Array, points: Array) -> Array:
+        return self.function(planned, points)
 
 
 class Region:
@@ -97,7 +109,8 @@ class Region:
     def acquisition(self, criterion: Native | Scorer, **settings: Any) -> Acquisition:
         """A criterion over this region, given as a built-in's description or as a function.
 
-        `settings` are the `seed`, `threads` and `batch` of a search, and the fields of `Search`.
+        `settings` are the `seed`, `threads` and `batch` of a search, whether it may `replicate`,
+        and the fields of `Search`.
         """
         return Acquisition(self.state, self._plan(criterion, **settings), self.decode)
 
@@ -108,6 +121,7 @@ class Region:
         seed: int = 0,
         threads: int | None = None,
         batch: int = 0,
+        replicate: bool = True,
         **effort: Any,
     ) -> _core.Plan:
         state, coding = self.state, self.state.coding
@@ -132,10 +146,10 @@ class Region:
             "value_tolerance": 1e-4,
         }
         is_native = isinstance(criterion, dict)
-        pool = state.pool(1e3, threads, not is_native or self.space.feasible is not None)
+        pool = state.pool(1e3, threads, not is_native or self.space.is_constrained)
         settings = to_json([units, usual | effort, whole_number(seed, "seed", 0) % 2**64])
         part = to_json(criterion) if isinstance(criterion, dict) else self._in_coded(criterion)
-        return _core.Plan(state.core, part, self._coded(), settings, pool)
+        return _core.Plan(state.core, part, self._coded(replicate), settings, pool)
 
     def _transformed(self) -> list[dict[str, Any]]:
         """How each of the core's outputs maps to the user's units, if any is transformed.
@@ -154,9 +168,11 @@ class Region:
             if state.scales.has_transform
         ]
 
-    def _in_coded(self, scorer: Scorer) -> Scorer:
-        decode = self.state.coding.for_users
-        return lambda planned, points: scorer(self._planned(planned), decode(points))
+    def _in_coded(self, scorer: Scorer) -> "_CodedScorer":
+        def coded(planned: Array, points: Array) -> Array:
+            return scorer(self._planned(planned), self.state.coding.for_users(points))
+
+        return _CodedScorer(coded, scorer.is_log)
 
     def _planned(self, coded: Array) -> Array:
         """Decoded once for all the calls of one step of a search."""
@@ -164,7 +180,7 @@ class Region:
             self._last_planned = (coded, self.decode(coded))
         return self._last_planned[1]
 
-    def _coded(self) -> CodedRegion:
+    def _coded(self, replicate: bool) -> CodedRegion:
         space, coding = self.space, self.state.coding
         low, high = coding.code(np.array([space.low, space.high]))
         sites = self.state.runs.sites[self.state.order]
@@ -175,8 +191,11 @@ class Region:
             replicable = np.array([tuple(site) in listed for site in sites.tolist()])
         reference = self._reference()
         if reference is not None and not len(reference):
-            raise ExhaustedError("No feasible point was found in the space. Loosen `feasible`.")
-        has_test = self.listed is None and space.feasible is not None
+            raise ExhaustedError(
+                "No feasible point was found in the space. Loosen its constraints, or add a run "
+                "that obeys them, from which a small region can be explored."
+            )
+        has_test = self.listed is None and space.is_constrained
         return CodedRegion(
             bounds=list(zip(low.tolist(), high.tolist(), strict=True)),
             steps=(space.is_integer[coding.inputs] / coding.widths).tolist(),
@@ -184,7 +203,8 @@ class Region:
             candidates=None if self.listed is None else coding.code(self.listed),
             reference=None if reference is None else coding.code(reference),
             feasible=self._allows if has_test else None,
-            replicable=replicable.tolist(),
+            projection=self._projected if self.listed is None and space.linear else None,
+            replicable=(replicable & replicate).tolist(),
             pending=coding.code(self.pending),
             failed=coding.code(self.failed),
         )
@@ -199,8 +219,19 @@ class Region:
     def _allows(self, coded: Array) -> list[bool]:
         return list(map(bool, self.space.allows(self.space.snap(self.state.coding.decode(coded)))))
 
+    def _projected(self, coded: Array, on_grid: bool) -> Array:
+        coding, space = self.state.coding, self.space
+        X = space.snap(coding.decode(coded)) if on_grid else coding.decode(coded)
+        return coding.code(space.settled(np.clip(X, space.low, space.high), on_grid))
+
     def _reference(self) -> Array | None:
         """What to average over, where that is not the whole box."""
-        if self.space.numbered_candidates is None and self.space.feasible is None:
+        space = self.space
+        if space.numbered_candidates is None and not space.is_constrained:
             return None
-        return self.space.feasible_sample if self.listed is None else self.listed
+        if self.listed is not None:
+            return self.listed
+        if len(sample := space.feasible_sample) >= _FEW_FEASIBLE or space.feasible is None:
+            return sample
+        known = np.vstack([self.state.runs.sites, sample])
+        return points_within(space, known, _WALKERS, np.random.default_rng(0))

@@ -281,7 +281,7 @@ def _slice_panels(
             label(axes, y=name)
     if len(view.varying) > 1:
         dotted = "Each panel holds the other inputs at their dotted lines." * (len(shown) > 1)
-        limits = "Curves end where runs are not feasible." * (view.space.feasible is not None)
+        limits = "Curves end where runs are not feasible." * view.space.is_constrained
         small_print(figure, dotted, _held(view, shown), limits)
     return figure, list(zip(shown, grid, strict=True))
 

@@ -100,6 +100,8 @@ class View:
         for which in np.flatnonzero(space.is_categorical).tolist():
             column = sites[:, which].astype(np.intp)
             point[which] = column[np.argmax(np.bincount(column)[column])]
+        if space.linear:
+            point = space.settled(point[None])[0]
         if space.allows(point[None])[0]:
             return point
         gaps = (space.to_unit(sites) - 0.5)[:, ~space.is_categorical]
@@ -158,11 +160,14 @@ class View:
         return (np.geomspace if self.space.is_log[which] else np.linspace)(low, high, count)
 
     def points(self, values: Mapping[int, Array]) -> Array:
-        """Rows at the held point, but for these inputs."""
+        """Rows at the held point, but for these inputs and any that an equality ties to them."""
         X = np.tile(self.point, (next(iter(values.values())).size, 1))
         for which, column in values.items():
             if self.high[which] > self.low[which]:  # else the model has seen no other value
                 X[:, which] = column.ravel()
+        if (polytope := self.space.polytope) is not None and polytope.tied.size:
+            held = [at for at in range(X.shape[1]) if at in values or at not in polytope.tied]
+            return polytope.projected(X, held=held)
         return X
 
     def box(self) -> Space:
@@ -172,7 +177,7 @@ class View:
             self.is_whole & (space.high > space.low) & ~space.is_categorical
         ):
             inputs[space.names[which]] = Integer(self.low[which], self.high[which])
-        return Space(inputs, candidates=space.candidates, feasible=space.feasible)
+        return space.with_inputs(inputs)
 
     def feasible_only(self, X: Array) -> Array:
         """Added to values at `X`, this blanks those where no run may be made, unless all are so."""

@@ -45,7 +45,10 @@ def write_report(
     """
     about_study = list(findings.about_study(history, failures))
     if model is None:
-        words = bullets(["Too few runs have finished to fit an emulator.", *about_study])
+        early = (goal and if_possible(goal.answer_from_runs)) or Answer()
+        words = bullets(
+            [*early.findings(), "Too few runs have finished to fit an emulator.", *about_study]
+        )
         write_page(path, title, {"Findings": [words], "Failures": list(_failures(failures))})
         return
     part = None if criterion is None else registry.create("criterion", criterion)

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from emulant.data.arrays import Names, as_matrix, as_points
+from emulant.data.collinearity import unstated_relations
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, InputError
 from emulant.study.ledger import Entry, Ledger
@@ -57,6 +58,10 @@ def new_runs(ledger: Ledger, space: Space, X: Any, y: Any, source: str | None) -
         if len({row[inputs:] for row in copies}) >= _BEYOND_CHANCE and copies <= Counter(fresh):
             fresh = _without(fresh, copies)
             message = f"{source} repeats all {len(runs)} runs {origin}; they count once."
+            warnings.warn(message, EmulantWarning, stacklevel=3)
+    if fresh:
+        known_sites = np.unique(np.vstack([ledger.matrix(list(ledger.counts)), sites]), axis=0)
+        for message in unstated_relations(space, known_sites):
             warnings.warn(message, EmulantWarning, stacklevel=3)
     return RunsImported(
         source,

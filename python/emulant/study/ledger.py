@@ -36,7 +36,7 @@ class Entry:
     seed: int | None
     """The run's seed. An imported run has none."""
     origin: str = ""
-    """How the site was chosen: "initial", "search", "fill", "imported" or a wave."""
+    """How the site was chosen: "initial", "search", "fill", "noise test", "imported" or a wave."""
     values: Values = field(default_factory=dict)
     """The run's results by name. It is empty while the run is pending, or if it failed."""
     seconds: float | None = None
@@ -213,7 +213,7 @@ class Ledger:
             self._renumber(self.settings.box, settings.box)
         if any(name not in run.values for run in self.results for name in settings.responses):
             raise ValueError("the response changes")
-        kept = ("targets", "inputs", "candidates", "has_feasible")
+        kept = ("targets", "inputs", "candidates", "has_feasible", "linear")
         if any(getattr(settings, name) != getattr(self.settings, name) for name in kept):
             self.waves = []  # each was fitted only where the ones before it had left room
         if settings.horizon != self.settings.horizon:

@@ -4,8 +4,10 @@ A study first hands out its initial design, and then optimises its criterion. If
 before enough results have come back to fit a model, it goes to the widest gap between the sites.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from emulant.errors import ExhaustedError, InputError
 from emulant.model import Model, ample_sites
 from emulant.study.horizon import continued, steered_length
 from emulant.study.ledger import Ledger
+from emulant.study.optimisation import Optimisation
 from emulant.study.records import InitialDesign, RunAsked, SearchStep, Site
 from emulant.study.runs import derive_seed, run_seed
 from emulant.study.strategy import Strategy
@@ -34,7 +37,10 @@ def choose_initial_design(ledger: Ledger, space: Space) -> InitialDesign:
     else:
         sites = spread_sites(space, wanted, settings.method, seed)
         if not len(sites):
-            raise InputError("The feasibility function accepts no site that was tried. Check it.")
+            raise InputError(
+                "No site that was tried is feasible. Check the space's constraints. If they leave "
+                "only a tiny region, add a run that lies in it, and the study goes on from there."
+            )
     return InitialDesign([tuple(site) for site in sites.tolist()])
 
 
@@ -44,6 +50,7 @@ def choose_run(
     strategy: Strategy,
     model: Callable[[], Model],
     threads: int | None,
+    optimisation: Optimisation | None,
 ) -> RunAsked:
     """Choose the next run. The choice depends on the ledger alone, so a crash cannot change it."""
     run, seed = ledger.next_id, run_seed(ledger.settings.seed, ledger.next_id)
@@ -51,10 +58,21 @@ def choose_run(
     if ledger.plan is not None and position is not None:
         origin = f"wave {len(ledger.waves) + 1}" if ledger.settings.targets else "initial"
         return RunAsked(run, seed, ledger.plan[position], origin, planned=position + 1)
-    ready = None if ledger.settings.targets else _usable_model(ledger, space, model)
+    if optimisation is not None and not optimisation.criterion.is_scale_free:
+        strategy, optimisation = (
+            dataclasses.replace(strategy, criterion=optimisation.criterion),
+            None,
+        )
+
+    def arguments() -> dict[str, Any]:
+        return {"model": model()} if optimisation is None else optimisation.search_arguments(ledger)
+
+    ready = None if ledger.settings.targets else _if_usable(ledger, space, arguments)
     if ready is None and (gap := _widest_gap(ledger, space)) is not None:
         return RunAsked(run, seed, gap, "fill")
-    site, step = _search(ledger, space, strategy, ready or model(), threads)
+    if ready and optimisation is not None and (again := optimisation.test_of_noise(ledger)):
+        return RunAsked(run, seed, again, "noise test")
+    site, step = _search(ledger, space, strategy, ready or arguments(), threads)
     return RunAsked(run, seed, site, "search", search=step)
 
 
@@ -76,13 +94,15 @@ def _next_in_plan(ledger: Ledger) -> int | None:
     return next((at for at in range(ledger.planned, len(plan)) if plan[at] not in failing), None)
 
 
-def _usable_model(ledger: Ledger, space: Space, model: Callable[[], Model]) -> Model | None:
-    """Return the model, once it can be fitted to half as many sites as the initial design has."""
+def _if_usable(
+    ledger: Ledger, space: Space, arguments: Callable[[], dict[str, Any]]
+) -> dict[str, Any] | None:
+    """Return a search's model and options, once it has half the sites of the initial design."""
     sites, initial = len(ledger.counts), ledger.settings.initial
     if sites < max(2, initial / 2):
         return None
     try:
-        return model()
+        return arguments()
     except InputError:
         # A trend can have more terms than the initial design has sites.
         has_terms = ledger.settings.model.trend not in ("constant", "zero")
@@ -104,18 +124,20 @@ def _widest_gap(ledger: Ledger, space: Space) -> Site | None:
 
 
 def _search(
-    ledger: Ledger, space: Space, strategy: Strategy, model: Model, threads: int | None
+    ledger: Ledger, space: Space, strategy: Strategy, own: dict[str, Any], threads: int | None
 ) -> tuple[Site, SearchStep]:
     pending = [entry.site for entry in ledger.pending.values()]
     failing = sorted(ledger.failing_sites())
+    usual = {
+        "criterion": strategy.criterion,
+        "horizon": continued(strategy.horizon, ledger.next_horizon),
+        "failed": space.labelled(ledger.matrix(failing)) if failing else None,
+    }
     found = suggest(
-        model,
-        criterion=strategy.criterion,
-        horizon=continued(strategy.horizon, ledger.next_horizon),
+        **usual | own,
         seed=derive_seed(ledger.settings.seed, "search", ledger.next_id),
         space=space,
         pending=space.labelled(ledger.matrix(pending)) if pending else None,
-        failed=space.labelled(ledger.matrix(failing)) if failing else None,
         threads=threads,
     )
     value = float(found.value[0])

@@ -1,6 +1,7 @@
 """Bringing the runs that are still to be made into line with a space that has changed."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -56,4 +57,5 @@ def _gained(space: Space, former: Space, rng: np.random.Generator) -> tuple[Spac
 
     points = space.sample(rng.random((_POINTS_FOR_A_SHARE, len(space.names))))
     share = float(np.mean([is_new(space.row(point)) for point in points]))
-    return Space(space.inputs, candidates=space.candidates, feasible=is_new_and_feasible), share
+    limits: dict[str, Any] = {"feasible": is_new_and_feasible, "linear": space.linear}
+    return Space(space.inputs, candidates=space.candidates, **limits), share

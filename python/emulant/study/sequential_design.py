@@ -3,13 +3,15 @@
 import functools
 
 from emulant.analysis import Match
-from emulant.data.arrays import whole_number
+from emulant.data.arrays import Array, whole_number
 from emulant.data.space import Space
+from emulant.design.ranking import Ranking
 from emulant.errors import InputError
 from emulant.model import Model
-from emulant.report.goals import Goal, Matching, goal_of
+from emulant.report.goals import BestRuns, Goal, Matching, goal_of
 from emulant.study.ledger import Entry, Ledger
 from emulant.study.next_run import choose_initial_design, choose_run
+from emulant.study.optimisation import Optimisation, aims_and_responses
 from emulant.study.records import RunFailed, RunFinished
 from emulant.study.replanning import replanned
 from emulant.study.results import Result, shown
@@ -57,7 +59,26 @@ class SequentialDesign:
         settings = self.ledger.settings
         if settings.targets:
             return Matching(settings.responses, self.match)
+        if self._optimisation is not None:
+            return BestRuns(settings.responses, self.ranking, self._failed)
         return goal_of(self.strategy.criterion, settings.responses)
+
+    @functools.cached_property
+    def _optimisation(self) -> Optimisation | None:
+        settings = self.ledger.settings
+        aims, _ = aims_and_responses(settings.aims, self.strategy, settings.responses)
+        return Optimisation(self.space, aims, self.strategy, self._threads) if aims else None
+
+    def ranking(self) -> Ranking:
+        """Return the runs so far, ranked by the study's objectives and constraints."""
+        if self._optimisation is None:
+            raise InputError(
+                "This study has no objective, so no run is best. Give it minimize or maximize."
+            )
+        return self._optimisation.ranking(self.ledger, self.model)
+
+    def _failed(self) -> Array:
+        return self.ledger.matrix(sorted(self.ledger.failing_sites()))
 
     @functools.cached_property
     def _waves(self) -> Waves:
@@ -94,7 +115,9 @@ class SequentialDesign:
         self.follow_space()
         if self.ledger.settings.targets and (ended := self._waves.next_wave(self.ledger)):
             self.store.commit(ended)
-        record = choose_run(self.ledger, self.space, self.strategy, self.model, self._threads)
+        record = choose_run(
+            self.ledger, self.space, self.strategy, self.model, self._threads, self._optimisation
+        )
         self.store.commit(record)
         return self.run_of(self.ledger.entries[record.run])
 

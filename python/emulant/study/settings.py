@@ -5,11 +5,12 @@ the format by accident. A change to the keys needs a migration in `storage/journ
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from emulant.analysis.targets import checked_targets
+from emulant.data.aims import Aims
 from emulant.data.arrays import Names, whole_number
 from emulant.data.migrations import Document, Json
 from emulant.data.space import Space
@@ -108,6 +109,9 @@ class Settings:
     """For history matching, the saved form of each target, by the response that it is for."""
     wave: int | None = None
     """The number of sites in each wave after the first."""
+    aims: Aims = field(default_factory=Aims)
+    """The objectives and constraints that were stated, apart from any that the criterion has."""
+    linear: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("initial", 1), ("replicates", 1)):
@@ -120,6 +124,7 @@ class Settings:
         if self.targets is not None:
             checked_targets(self.targets, self.responses)
             object.__setattr__(self, "wave", whole_number(self.wave, "wave", 2, MOST_IN_A_WAVE))
+        self.aims.require_among(self.responses, "response")
         if not isinstance(self.title, str):
             raise InputError(f"title must be text, not {self.title!r}.")
         if not self.responses or len(set(map(str, self.responses))) < len(self.responses):
@@ -153,6 +158,8 @@ class Settings:
             horizon=horizon if isinstance(horizon, int | str) else as_table(horizon),
             targets=as_table(document["targets"]) if "targets" in document else None,
             wave=as_integer(document["wave"]) if "wave" in document else None,
+            aims=Aims.of(*map(document.get, ("minimize", "maximize", "constraints"))),
+            linear=tuple(map(as_text, as_list(document.get("linear", [])))),
         )
         refuse_other_keys(document, settings.to_document())
         settings.space()
@@ -164,6 +171,8 @@ class Settings:
             "output_units": dict(self.output_units),
             "targets": self.targets,
             "wave": self.wave,
+            "linear": list(self.linear),
+            **self.aims.describe(),
         }
         return {
             "title": self.title,
@@ -188,14 +197,15 @@ class Settings:
 
     @cached_property
     def box(self) -> Space:
-        """The inputs alone, without candidates or a feasibility function."""
+        """The inputs alone, without candidates or constraints."""
         return Space.from_description(self.inputs)
 
     def space(self, feasible: Callable[[dict[str, Any]], bool] | None = None) -> Space:
         """Build the study's space. A feasibility function is not recorded, so it must be given."""
         if feasible is not None and not self.has_feasible:
             raise InputError("This study began without a feasibility function, so leave it out.")
-        return Space(self.box.inputs, candidates=self.candidates, feasible=feasible)
+        inputs, linear = self.box.inputs, self.linear
+        return Space(inputs, candidates=self.candidates, feasible=feasible, linear=linear)
 
 
 def _as_rows(stored: Json, inputs: Json) -> list[list[Any]]:

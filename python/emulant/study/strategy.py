@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from emulant import registry
+from emulant.criteria.optimising import default_for
+from emulant.data.aims import Aims
 from emulant.data.arrays import Names
 from emulant.data.migrations import Document
 from emulant.data.space import Space
@@ -44,8 +46,15 @@ class Strategy:
     horizon: Horizon
 
     @classmethod
-    def of(cls, model: Mapping[str, object], criterion: object, horizon: object) -> "Strategy":
+    def of(
+        cls,
+        model: Mapping[str, object],
+        criterion: object,
+        horizon: object,
+        aims: Aims | None = None,
+    ) -> "Strategy":
         """Check a user's choices. Each part may be a name, plain data or an object."""
+        criterion = default_for(aims or Aims()) if criterion is None else criterion
         for name in model:
             if name not in MODEL_DEFAULTS:
                 raise unknown_name("model option", name, MODEL_DEFAULTS)
@@ -60,10 +69,15 @@ class Strategy:
         model = as_table(restored(settings.model.to_document(), "model"))
         return cls.of(model, restored(settings.criterion, "criterion"), settings.horizon)
 
-    def check(self, space: Space | None, responses: Names | None = None) -> None:
+    def check(
+        self, space: Space | None, responses: Names | None = None, aims: Aims | None = None
+    ) -> None:
         """Raise InputError now if the model would be refused once the initial runs are spent."""
         check_options(space, responses, **self.model)
-        if responses is not None and len(responses) > 1 and not self.criterion.serves_many_outputs:
+        if aims and aims.objectives and self.criterion.goal == "contour":
+            raise InputError("A contour criterion seeks no optimum. Leave out it or the objective.")
+        criterion = self.criterion.posed(aims) if aims else self.criterion
+        if responses is not None and len(responses) > 1 and not criterion.serves_many_outputs:
             raise InputError(
                 f"The criterion {registry.name_of('criterion', self.criterion)!r} needs one "
                 f"response, but the study has {', '.join(responses)}. Name one as the response; "

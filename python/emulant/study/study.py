@@ -9,17 +9,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from emulant.analysis import Match
+from emulant.data.aims import Aims
 from emulant.data.arrays import Array, Names, Rows, whole_number
 from emulant.data.labels import checked_units
 from emulant.data.space import Space
+from emulant.design.ranking import BestRun, InfeasibleError
 from emulant.errors import EmulantWarning, ExhaustedError, InputError
 from emulant.model import Model
-from emulant.report.goals import Accuracy, Goal, goal_of
+from emulant.report.goals import Answer, Goal
 from emulant.report.records import Failure, History
 from emulant.study.documents import plain_table
 from emulant.study.earlier_runs import new_runs
 from emulant.study.horizon import saved_form
 from emulant.study.limits import Limits, Stop
+from emulant.study.optimisation import aims_and_responses
 from emulant.study.progress import Progress
 from emulant.study.results import Result, Values
 from emulant.study.run_setup import run_simulator
@@ -38,30 +41,57 @@ if TYPE_CHECKING:
 class Study:
     """A growing set of runs over `space`, each chosen in the light of those before.
 
-    It begins with `initial` sites (five an input, and at least ten) spread by `method`, each run
-    `replicates` times. `model_options` are those of `fit`. With a `directory`, each result is on
-    disk before `tell` returns, and the same call resumes the study; `simulator_identity`, any plain
-    data, is then recorded and must stay the same.
+    By default the runs make the emulator accurate everywhere. `minimize`, `maximize` and
+    `constraints` make it an optimisation, and `targets` a history match.
 
-    `response` names the result to model, or lists several. A simulator may return a dict of values
-    by name, and those that are no response are kept too.
+    Args:
+        space: The inputs, as a `Space` or as the dict that one takes.
+        minimize: The name of the result to minimise, or several. With more than one objective in
+            all, the study seeks their Pareto front.
+        maximize: The name of the result to maximise, or several.
+        constraints: Limits `(low, high)` on results by name, with None for no limit.
+        criterion: The acquisition function, as for `suggest`. By default it suits the goal.
+        horizon: How far a search looks ahead, as for `suggest`. A longer one replicates more.
+        initial: The number of sites in the initial design: five an input, and at least ten.
+        replicates: How many times each of those sites is run.
+        method: How they are spread: "maximin" or "sobol".
+        directory: Where to keep the study. Each result is on disk before `tell` returns, and the
+            same call resumes the study.
+        seed: Equal seeds give equal runs, and equal seeds for the simulator.
+        response: The result to model, or a list of several. By default they are those that the
+            goal names, or else "y". A simulator's other values are kept too.
+        output_units: One unit for all the responses, or a dict by name, to label the plots.
+        targets: What was observed, as `history_match` takes it. The study then runs waves, each
+            spread over what the waves before it have not ruled out.
+        wave: The number of sites in a wave: ten an input, and at least twenty.
+        title: The heading of the report.
+        simulator_identity: Any plain data. It is recorded, and must stay the same on resuming.
+        threads: How many threads fits and searches may use. By default they use every core.
+        **model_options: The options of `fit`, such as `kernel` and `noise`.
 
-    With `targets`, as `history_match` takes them, the study runs waves of `wave` sites, each spread
-    over what the waves before it have not ruled out. `match` has what is left.
+    Examples:
+        >>> study = emulant.Study({"depth": (0, 2)}, minimize="mass", constraints={"sag": (None, 1)})
+        >>> beam = lambda x, rng: {"mass": 3 * x["depth"], "sag": 2 - x["depth"]}
+        >>> stop = study.run(beam, budget=14)
+        >>> round(study.best().inputs["depth"], 2)
+        1.0
     """
 
     def __init__(
         self,
         space: Any,
         *,
-        criterion: Any = Accuracy.default_criterion,
+        minimize: str | Sequence[str] | None = None,
+        maximize: str | Sequence[str] | None = None,
+        constraints: Mapping[str, Any] | None = None,
+        criterion: Any = None,
         horizon: Any = "adapt",
         initial: int | None = None,
         replicates: int = 1,
         method: str = "maximin",
         directory: str | os.PathLike[str] | None = None,
         seed: int = 0,
-        response: str | Sequence[str] = "y",
+        response: str | Sequence[str] | None = None,
         output_units: str | Mapping[str, str] | None = None,
         targets: Mapping[str, Any] | None = None,
         wave: int | None = None,
@@ -74,24 +104,29 @@ class Study:
         place = None if directory is None else Directory(directory)
         if place is not None and place.holds_study:
             model_options = {**kept_options(place.read().settings.model), **model_options}
-        strategy = Strategy.of(model_options, criterion, horizon)
+        stated = Aims.of(minimize, maximize, constraints)
+        strategy = Strategy.of(model_options, criterion, horizon, stated)
         free = int((space.high > space.low).sum())
         if not free:
             raise InputError("Every input is fixed, so there is nothing to study. Let one vary.")
-        responses = tuple(response) if isinstance(response, list | tuple) else (response,)
+        named = response if isinstance(response, list | tuple) else [response]
+        aims, responses = aims_and_responses(
+            stated, strategy, None if response is None else tuple(named)
+        )
         saved_targets = None
         if targets is not None:
-            saved_targets, responses = matching_settings(targets, responses, strategy)
+            saved_targets, responses = matching_settings(
+                targets, responses, strategy, stated, space
+            )
             wave = max(20, 10 * free) if wave is None else whole_number(wave, "wave", 2)
             initial = wave if initial is None else initial
-        goal = goal_of(strategy.criterion, responses)
         settings = Settings(
             title=title,
             inputs={name: plain_table(saved) for name, saved in space.describe().items()},
             candidates=None if space.candidates is None else space.candidates.tolist(),
             has_feasible=space.feasible is not None,
-            responses=goal.responses,
-            output_units=checked_units(output_units, goal.responses),
+            responses=responses,
+            output_units=checked_units(output_units, responses),
             simulator=None if simulator_identity is None else plain_table(simulator_identity),
             seed=seed,
             initial=max(10, 5 * free) if initial is None else initial,
@@ -102,8 +137,10 @@ class Study:
             horizon=saved_form(strategy.horizon),
             targets=saved_targets,
             wave=wave,
+            aims=stated,
+            linear=space.linear,
         )
-        strategy.check(space, goal.responses)
+        strategy.check(space, responses, aims)
         threads = None if threads is None else whole_number(threads, "threads", 1)
         store = Store.start(settings, place)
         self._begin(SequentialDesign(store, space, strategy, threads))
@@ -214,6 +251,38 @@ class Study:
                 scheduler=scheduler,
             )
 
+    def best(self) -> BestRun:
+        """The best feasible run that was made. With noise it is chosen by the model's mean.
+
+        Returns:
+            The run, with its `inputs` and `results`, and the `mean` of the objective with its `sd`.
+
+        Raises:
+            InfeasibleError: If no run is feasible. Its message and its `nearest` name the closest.
+        """
+        with self._lock:
+            ranking = self._design.ranking()
+        if len(names := ranking.aims.objectives) > 1:
+            raise InputError(
+                f"This study trades off {', '.join(names)}, so no single run is best. Call pareto()."
+            )
+        return ranking.best()[0]
+
+    def pareto(self) -> list[BestRun]:
+        """The feasible runs that no other beats on every objective, from best on the first.
+
+        Returns:
+            Runs as `best` gives them. If none is feasible the list is empty, and a warning names
+            the nearest.
+        """
+        with self._lock:
+            ranking = self._design.ranking()
+        try:
+            return ranking.best()
+        except InfeasibleError as error:
+            warnings.warn(str(error), EmulantWarning, stacklevel=2)
+            return []
+
     def report(self, path: str | os.PathLike[str] | None = None, *, test: Any = None) -> Path:
         """Write the HTML report, by default into the directory; `test` is held-out (X, y)."""
         from emulant.report import write_report
@@ -312,6 +381,11 @@ class Study:
     def goal(self) -> Goal:
         """What the study is for. The console and the report ask it for their answer."""
         return self._design.goal
+
+    def _answer(self) -> Answer:
+        """What the runs so far say about the goal, as the console and the notebook show it."""
+        with self._lock:
+            return self.goal.answer_from_runs() if self._design.ledger.results else Answer()
 
     @property
     def pending(self) -> list[Run]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from emulant.analysis.matching import CUTOFF, Match, Wave, badly_emulated
 from emulant.analysis.targets import checked_targets
+from emulant.data.aims import Aims
 from emulant.data.arrays import Array, Names
 from emulant.data.migrations import Document
 from emulant.data.space import Input, Real, Space
@@ -30,9 +31,18 @@ class NothingLeftError(ExhaustedError):
     """Every input is implausible."""
 
 
-def matching_settings(targets: Any, responses: Names, strategy: Strategy) -> tuple[Document, Names]:
+def matching_settings(
+    targets: Any, responses: Names, strategy: Strategy, aims: Aims, space: Space
+) -> tuple[Document, Names]:
     """Return a user's targets as the journal records them, and the responses that they call for."""
     checked = checked_targets(targets)
+    if aims:
+        raise InputError(
+            "A study either matches targets or optimises. Leave out the targets, or else minimize, "
+            "maximize and constraints."
+        )
+    if space.numbered_candidates is None:
+        space.require_untied("History matching")
     if strategy.saved_criterion()["name"] != Matching.default_criterion:
         raise InputError(
             "With targets, each wave is spread over what is left, so a criterion has no say. Leave "

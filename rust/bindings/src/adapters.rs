@@ -4,8 +4,8 @@
 
 use std::sync::Arc;
 
-use emulant_core::design::Feasible;
 use emulant_core::design::criteria::Score;
+use emulant_core::design::{Feasible, Projection};
 use emulant_core::emulator::NoiseFunction;
 use emulant_core::kernel::{Kernel, Scales, Visitor, numerical_derivatives, numerical_diagonal};
 use emulant_core::optimize::{Minimum, Optimizer, Problem, Stop};
@@ -192,5 +192,12 @@ impl Score for Adapter {
 impl Feasible for Adapter {
     fn allows(&self, points: &Matrix) -> Result<Vec<bool>> {
         attached(|py| self.0.call1(py, (table(py, points),))?.extract(py))
+    }
+}
+
+impl Projection for Adapter {
+    fn project(&self, points: &Matrix, on_grid: bool) -> Result<Matrix> {
+        let moved = attached(|py| as_matrix(py, self.0.call1(py, (table(py, points), on_grid))?))?;
+        Ok(moved.unwrap_or_else(|| points.clone()))
     }
 }

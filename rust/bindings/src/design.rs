@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use emulant_core::design::criteria::Criterion;
 use emulant_core::design::{
-    Belief, Domain, Effort, Feasible, Horizon, Planner, Units, gradient_products,
+    Belief, Domain, Effort, Feasible, Horizon, Planner, Projection, Units, gradient_products,
 };
 use emulant_core::{Matrix, Result};
 use pyo3::prelude::*;
@@ -28,6 +28,7 @@ pub struct Region<'py> {
     candidates: Option<Table<'py>>,
     reference: Option<Table<'py>>,
     feasible: Option<Py<PyAny>>,
+    projection: Option<Py<PyAny>>,
     replicable: Vec<bool>,
     pending: Table<'py>,
     failed: Table<'py>,
@@ -64,6 +65,7 @@ impl Plan {
     /// `settings` is JSON for the units, the effort and the seed.
     #[new]
     fn new(
+        py: Python,
         emulator: Emulator,
         criterion: Part,
         region: Region,
@@ -81,10 +83,13 @@ impl Plan {
             feasible: region
                 .feasible
                 .map(|feasible| Arc::new(Adapter(feasible)) as Arc<dyn Feasible>),
+            projection: region
+                .projection
+                .map(|call| Arc::new(Adapter(call)) as Arc<dyn Projection>),
             replicable: region.replicable,
             failed: emulator.points(&region.failed)?,
         };
-        let (pending, criterion) = (emulator.points(&region.pending)?, criterion.criterion()?);
+        let (pending, criterion) = (emulator.points(&region.pending)?, criterion.criterion(py)?);
         Ok(Self {
             emulator,
             criterion,

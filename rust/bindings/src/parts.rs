@@ -27,6 +27,7 @@ pub enum Part {
 enum NativePrior {
     Flat,
     JointlyRobust(prior::JointlyRobust),
+    Pooled(prior::Pooled),
     Reference(prior::Reference),
 }
 
@@ -110,6 +111,7 @@ impl Part {
             Self::Native(json) => match parse(&json)? {
                 NativePrior::Flat => Arc::new(prior::Flat),
                 NativePrior::JointlyRobust(prior) => Arc::new(prior),
+                NativePrior::Pooled(prior) => Arc::new(prior),
                 NativePrior::Reference(prior) => Arc::new(prior),
             },
             Self::Python(object) => Arc::new(prior::Supplied(Adapter(object))),
@@ -155,10 +157,13 @@ impl Part {
         })
     }
 
-    pub fn criterion(self) -> PyResult<Arc<dyn Criterion>> {
+    pub fn criterion(self, py: Python) -> PyResult<Arc<dyn Criterion>> {
         Ok(match self {
             Self::Native(json) => Arc::new(parse::<Builtin>(&json)?),
-            Self::Python(object) => Arc::new(criteria::Supplied(Arc::new(Adapter(object)))),
+            Self::Python(object) => {
+                let is_log = object.getattr(py, "is_log")?.extract(py)?;
+                Arc::new(criteria::Supplied { function: Arc::new(Adapter(object)), is_log })
+            }
         })
     }
 }

@@ -45,6 +45,7 @@ class Likelihood:
                 f"{name!r} has a prior, but is a column of the observations. Drop one."
             )
         self.parameters = np.setdiff1d(self.priors.varying, data.controls)
+        model.space.require_untied("Calibration", self.parameters)
         if not len(self.parameters):
             raise InputError(
                 "Every input is controlled or fixed, so nothing is left to calibrate. Leave the "
@@ -82,8 +83,9 @@ class Likelihood:
             variances = residuals.noise_variances
             within = (data.squares / variances + (data.count - 1) * np.log(variances)).sum(axis=1)
             logs.append(-(squares + log_determinants + within) / 2)
-            if space.feasible is not None:
-                logs[-1][~space.allows(self.inputs(block, data.points[:1])[:, 0])] = -np.inf
+            if space.is_constrained:
+                X = self.inputs(block, data.points[:1])[:, 0]
+                logs[-1][~space.allows(X, were_run=True)] = -np.inf
         found = np.concatenate(logs)
         return np.where(np.isnan(found), -np.inf, found)
 

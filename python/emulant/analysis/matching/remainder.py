@@ -37,6 +37,7 @@ class Remainder:
             X, values = sites, implausibility(sites)
             self.share = float(np.mean(values <= cutoff)) if len(sites) else 0.0
         else:
+            space.require_untied("History matching")
             self._particles, self.share = self._search(count, np.random.default_rng(seed))
             X, values = self._rows(self._particles.Z), self._particles.values
         if not len(X):

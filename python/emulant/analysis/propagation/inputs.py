@@ -24,6 +24,7 @@ class UncertainInputs:
         self.columns = [space.names.index(name) for name in sampled]
         self.rows = np.column_stack(list(sampled.values())) if sampled else np.zeros((1, 0))
         self.varying = np.setdiff1d(self.marginals.varying, self.columns)
+        space.require_untied("Propagation, unless it is given a sample,", self.varying)
         self.size = len(self.varying) + 2
         self.unstated = [
             space.names[at] for at in self.varying if space.names[at] not in independent

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emulant.data.collinearity import unstated_relations
 from emulant.model.diagnostics import of_fit, of_runs
 from emulant.model.process import Process
 
@@ -20,6 +21,7 @@ def concerns(process: Process) -> list[str]:
     if not state.coding.scales.any():
         return ["Every run gave the same output, so the model predicts it everywhere. Add runs."]
     found += of_fit.too_few_sites(state) + of_runs.unseen_interactions(state)
+    found += unstated_relations(state.space, state.runs.sites)
     of_values = of_runs.suspect_values(state, X, y) + of_runs.contradicted_noise(state)
     found += of_values + of_runs.mixed_outputs(state) + of_fit.on_bounds(state)
     if sites <= len(state.core.trend()):

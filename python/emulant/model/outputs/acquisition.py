@@ -24,7 +24,8 @@ class PooledRegion:
     def __init__(self, groups: Groups, space: Any, pending: Any, failed: Any) -> None:
         self._groups = groups
         self._regions = [Region(state, space, pending, failed) for state in groups.states]
-        self.space = self._regions[0].space
+        first = self._regions[0]
+        self.space, self.pending, self.failed = first.space, first.pending, first.failed
 
     def gradient_products(self) -> Array:
         products = [each.gradient_products(standardised=True) for each in self._regions]

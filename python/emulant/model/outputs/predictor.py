@@ -14,8 +14,11 @@ from emulant.data.scales import OutputScales, Spread
 from emulant.errors import EmulantWarning
 from emulant.model import observations
 from emulant.model.distribution import Joined
+from emulant.model.latent import Latent
 from emulant.model.outputs.acquisition import PooledRegion
+from emulant.model.latent import Latent
 from emulant.model.outputs.correlation import Correlation
+from emulant.model.latent import Latent
 from emulant.model.outputs.groups import Group, Groups
 from emulant.model.process import Process
 from emulant.model.region import Region
@@ -95,6 +98,9 @@ class GroupedPredictor:
 
     def error_correlation(self, A: Array, B: Array | None, group: int) -> Array:
         return self.processes[group].error_correlation(A, B)
+
+    def latent(self, output: int) -> Latent:
+        return Latent(*self.groups.holding(output))
 
     def draws(self, X: Array, count: int, rng: np.random.Generator, latent: bool) -> Array:
         require_memory(

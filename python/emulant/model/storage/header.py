@@ -32,6 +32,7 @@ class SavedLabels(Record):
 class SavedSpace(Record):
     inputs: Inputs
     feasible: bool
+    linear: list[str] = []
 
 
 class SavedPart(Record):

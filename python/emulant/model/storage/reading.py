@@ -265,7 +265,7 @@ class _Reader:
                 candidates = box.labelled(
                     _of_levels(self._array("candidates", -1, len(inputs)), box)
                 )
-            space = Space(box.inputs, candidates=candidates, feasible=feasible)
+            space = Space(box.inputs, candidates=candidates, feasible=feasible, linear=saved.linear)
         if (space and space.names != inputs) or fields.is_flat != (len(outputs) == 1):
             raise ValueError("its names contradict each other")
         named = fields.inputs_are_named, fields.outputs_are_named

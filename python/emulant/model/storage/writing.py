@@ -8,6 +8,7 @@ from typing import Any
 from emulant import _core, registry
 from emulant.data.arrays import Names
 from emulant.data.scales import OutputScale
+from emulant.data.space import Space
 from emulant.interfaces import NoiseModel, Part
 from emulant.model.adapters import to_json
 from emulant.model.options import Options
@@ -84,7 +85,7 @@ def _header(state: State, arrays: list[str]) -> Header:
             is_flat=labels.is_flat,
             units=dict(labels.units),
         ),
-        "space": space and {"inputs": space.describe(), "feasible": space.feasible is not None},
+        "space": space and _space(space),
         "box": state.coding.space.describe(),
         "options": _options(state.options, labels.outputs),
         "choice": SavedChoice(
@@ -103,6 +104,11 @@ def _header(state: State, arrays: list[str]) -> Header:
         "core": json.loads(state.core.state()),
     }
     return Header.model_validate(fields)
+
+
+def _space(space: Space) -> dict[str, Any]:
+    linear = {"linear": list(space.linear)} if space.linear else {}
+    return {"inputs": space.describe(), "feasible": space.feasible is not None, **linear}
 
 
 def _options(options: Options, outputs: Names) -> SavedOptions:

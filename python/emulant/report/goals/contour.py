@@ -40,7 +40,7 @@ class EstimatedContour(Answer):
         if not len(X):
             return []
         above = View(model).of_output(model.exceedance(X, self.threshold))
-        is_narrowed = space.feasible is not None or space.candidates is not None
+        is_narrowed = space.is_constrained or space.candidates is not None
         doubtful = np.mean((above > 0.025) & (above < 0.975))
         return [
             f"The mean of {model.output_names[0]} exceeds {self.threshold:g} in about "
@@ -59,6 +59,8 @@ class EstimatedContour(Answer):
 def _feasible_sample(space: Space) -> Array:
     """Return feasible points from all over the space, the same ones each time."""
     rng = np.random.default_rng(0)
+    if space.candidates is None and space.linear:
+        return space.labelled(space.feasible_sample)
     if space.candidates is None:
         X = space.from_unit(rng.random((_SAMPLE_POINTS, len(space.names))))
     else:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Any
 
 from emulant.data.arrays import Names
 from emulant.model import Model
@@ -14,8 +15,16 @@ class Answer:
     A subclass computes its figures when they are first wanted, since the console needs few of them.
     """
 
+    def lead(self) -> list[str]:
+        """Return the lines with which `emulant run` and `emulant status` begin."""
+        return []
+
+    def as_data(self) -> dict[str, Any]:
+        """Return the same for `emulant status --json`."""
+        return {}
+
     def console_lines(self) -> list[str]:
-        """Return the lines that `emulant run` prints when it ends."""
+        """Return the further lines that `emulant run` prints when it ends."""
         return []
 
     def findings(self) -> list[str]:
@@ -49,3 +58,7 @@ class Goal(ABC):
     @abstractmethod
     def answer(self, model: Model) -> Answer:
         """Answer the question from a model. Raise InputError if this model cannot answer it."""
+
+    def answer_from_runs(self) -> Answer:
+        """Answer as far as the runs alone allow, which needs no emulator unless they are noisy."""
+        return Answer()

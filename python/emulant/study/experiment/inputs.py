@@ -31,12 +31,15 @@ def space_of(file: ExperimentFile, here: Path, simulators: Mapping[str, Any]) ->
             function = NamedFunction(file.space.feasible, here, {})
             check_call(function, file.space.feasible, ("inputs",))
             feasible = _Reported(function)
+    box, linear = Space(inputs), file.space.linear
+    with at_key("space.linear"):
+        space = Space(inputs, feasible=feasible, linear=linear)
     if file.space.candidates is None:
-        return Space(inputs, feasible=feasible)
-    has_numbers = not Space(inputs).is_categorical.all()
+        return space
+    has_numbers = not box.is_categorical.all()
     with opened(file.space.candidates, here, "space.candidates", has_numbers) as table:
-        box = Space(inputs)
-        return Space(inputs, candidates=box.labelled(columns_of(table, box)), feasible=feasible)
+        candidates = box.labelled(columns_of(table, box))
+        return Space(inputs, candidates=candidates, feasible=feasible, linear=linear)
 
 
 @contextlib.contextmanager

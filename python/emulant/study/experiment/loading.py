@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from emulant.data.aims import Aims
 from emulant.data.arrays import Array, Names
 from emulant.data.labels import checked_units
 from emulant.data.space import Space
@@ -12,6 +13,7 @@ from emulant.data.text import read_text
 from emulant.design.initial import check_method
 from emulant.errors import InputError
 from emulant.interfaces import Simulator
+from emulant.report.goals import Accuracy
 from emulant.study.durations import as_seconds
 from emulant.study.execution.command import Command
 from emulant.study.experiment.inputs import opened, space_of
@@ -19,6 +21,7 @@ from emulant.study.experiment.mistakes import at_key, validated
 from emulant.study.experiment.schema import Choices, ExperimentFile
 from emulant.study.experiment.simulator import simulator_of
 from emulant.study.horizon import as_horizon
+from emulant.study.optimisation import aims_and_responses
 from emulant.study.strategy import Strategy
 from emulant.study.tables import runs_of
 from emulant.study.waves import matching_settings
@@ -126,7 +129,16 @@ def _responses(file: ExperimentFile, simulator: Any, space: Space) -> Names:
     elif isinstance(simulator, Command):
         named = simulator.reader.names or named
     named = tuple(file.search.targets or named)
+    search = file.search
+    with at_key("search"):
+        aims = Aims.of(search.minimize, search.maximize, search.constraints)
+    with at_key("search.criterion"):
+        strategy = Strategy.of({}, search.criterion, 0, aims)
     responses = named if file.response is None else tuple(file.response)
+    if aims or strategy.criterion.aims:
+        is_known = file.response is not None or isinstance(simulator, Simulator) or named != ("y",)
+        with at_key("search"):
+            responses = aims_and_responses(aims, strategy, responses if is_known else None)[1]
     if not responses or len(set(responses)) < len(responses):
         raise InputError(f"response: Name each result once, not {list(responses)}.")
     for name in set(responses) & set(space.names):
@@ -164,8 +176,19 @@ def _arguments(
     initial = file.initial.model_dump() | own.initial.model_dump(exclude_unset=True)
     with at_key(f"{prefix}initial.method"):
         check_method(initial["method"])
+    with at_key(f"{prefix}search"):
+        stated = Aims.of(*map(search.pop, ("minimize", "maximize", "constraints")))
+        if stated and prefix:
+            raise InputError(
+                "A comparison scores emulators of the whole space, so takes no objectives or "
+                "constraints. Run each optimisation as a study of its own."
+            )
     with at_key(f"{prefix}search.criterion"):
-        Strategy.of({}, search["criterion"], 0).check(None, responses)
+        chosen = Strategy.of({}, search["criterion"], 0, stated)
+        aims = aims_and_responses(stated, chosen, responses)[0]
+        chosen.check(None, responses, aims)
+    if search["criterion"] is None and not stated:
+        search["criterion"] = Accuracy.default_criterion  # a comparison records it by this name
     with at_key(f"{prefix}search.horizon"):
         as_horizon(search["horizon"])
     matching = {key: value for key in ("targets", "wave") if (value := search.pop(key)) is not None}
@@ -175,12 +198,19 @@ def _arguments(
                 "A comparison scores emulators of the whole space, so takes no targets."
             )
         if "targets" in matching:
-            matching_settings(matching["targets"], responses, Strategy.of({}, **search))
+            matching_settings(matching["targets"], responses, chosen, stated, space)
         elif matching:
             raise InputError("wave is the size of a wave of history matching, so give targets too.")
     for key, value in model.items():
         with at_key(f"{prefix}model.{key}"):
             Strategy.of({key: value}, "imspe", 0).check(space, responses)
     with at_key(f"{prefix}model"):
-        Strategy.of(model, **search).check(space, responses)
-    return {"initial": initial.pop("sites"), **initial, **search, **matching, **model}
+        Strategy.of(model, **search, aims=stated).check(space, responses, aims)
+    return {
+        "initial": initial.pop("sites"),
+        **initial,
+        **search,
+        **stated.describe(),
+        **matching,
+        **model,
+    }

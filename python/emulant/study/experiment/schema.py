@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from emulant.data.tables import TableOptions
-from emulant.report.goals import Accuracy
 from emulant.study.execution.pools import MOST_WORKERS
 
 Count = Annotated[int, Field(ge=1)]
@@ -83,6 +82,7 @@ class Program(Section):
 class Region(Section):
     candidates: Annotated[TableFile | None, BeforeValidator(_as_table)] = None
     feasible: Text | None = None
+    linear: Annotated[list[Text], BeforeValidator(_as_list)] = []
 
 
 class ModelParts(Section):
@@ -101,7 +101,10 @@ class ModelParts(Section):
 
 
 class Search(Section):
-    criterion: Any = Accuracy.default_criterion
+    minimize: Annotated[list[Text], BeforeValidator(_as_list)] = []
+    maximize: Annotated[list[Text], BeforeValidator(_as_list)] = []
+    constraints: dict[str, Any] = {}
+    criterion: Any = None
     horizon: Any = "adapt"
     targets: dict[str, Any] | None = None
     wave: Annotated[int, Field(ge=2)] | None = None

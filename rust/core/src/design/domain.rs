@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::kernel::category::squared_gap;
-use crate::sampling::{generator, halton};
+use crate::sampling::{Generator, generator, halton};
 use crate::special::gauss_legendre;
 use crate::{Matrix, Result};
 
@@ -15,6 +15,12 @@ const FAILURE_MARGIN: f64 = 3.0;
 
 pub trait Feasible: Send + Sync {
     fn allows(&self, points: &Matrix) -> Result<Vec<bool>>;
+}
+
+/// Linear constraints on the inputs, which a search could not meet by chance.
+pub trait Projection: Send + Sync {
+    /// The nearest points that obey them. Integer inputs are left whole only if `on_grid`.
+    fn project(&self, points: &Matrix, on_grid: bool) -> Result<Matrix>;
 }
 
 #[derive(Clone)]
@@ -29,6 +35,7 @@ pub struct Domain {
     /// The points to average over, in place of the whole box.
     pub reference: Option<Matrix>,
     pub feasible: Option<Arc<dyn Feasible>>,
+    pub projection: Option<Arc<dyn Projection>>,
     /// Which of the emulator's sites may be run again.
     pub replicable: Vec<bool>,
     /// Sites where runs failed.
@@ -83,6 +90,21 @@ impl Domain {
         })
     }
 
+    /// As `snap`, and within any linear constraints.
+    pub fn settle(&self, points: &Matrix) -> Result<Matrix> {
+        let snapped = self.snap(points);
+        match &self.projection {
+            Some(projection) => Ok(self.snap(&projection.project(&snapped, true)?)),
+            None => Ok(snapped),
+        }
+    }
+
+    /// Up to `count` of the reference points, at random.
+    pub fn drawn(&self, count: usize, rng: &mut Generator) -> Option<Matrix> {
+        let all = self.reference.as_ref()?;
+        Some(all.pick_rows(rand::seq::index::sample(rng, all.rows(), all.rows().min(count))))
+    }
+
     /// Which points are feasible and clear of failures, given the sites where runs succeeded.
     pub fn allows(&self, points: &Matrix, successes: &Matrix) -> Result<Vec<bool>> {
         let mut allowed = match &self.feasible {
@@ -115,10 +137,8 @@ impl Domain {
             let weights = vec![1.0 / points.rows() as f64; points.rows()];
             (points, weights)
         };
-        if let Some(reference) = &self.reference {
-            let (all, kept) = (reference.rows(), reference.rows().min(count));
-            let picked = rand::seq::index::sample(&mut generator(0), all, kept);
-            return evenly(reference.pick_rows(picked));
+        if let Some(points) = self.drawn(count, &mut generator(0)) {
+            return evenly(points);
         }
         let d = self.bounds.len();
         let open: Vec<usize> = (0..d).filter(|&l| self.width(l) > 0.0).collect();

@@ -6,6 +6,7 @@ pub mod criteria;
 mod domain;
 mod integrals;
 mod lookahead;
+mod projected;
 mod search;
 mod subspace;
 #[cfg(test)]
@@ -13,7 +14,7 @@ mod tests;
 mod units;
 
 pub use belief::{Belief, Probe};
-pub use domain::{Domain, Feasible};
+pub use domain::{Domain, Feasible, Projection};
 pub use lookahead::{Choice, Horizon, Planned, Planner};
 pub use search::Effort;
 pub use subspace::gradient_products;

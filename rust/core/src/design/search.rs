@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::belief::Run;
 use super::criteria::Scorer;
 use super::domain::SAME_SITE;
-use super::{Belief, Domain};
+use super::{Belief, Domain, projected};
 use crate::kernel::category::squared_gap;
 use crate::optimize::{Evaluation, Lbfgs, Settings};
 use crate::sampling::{Generator, latin_hypercube, rising_order};
@@ -77,16 +77,24 @@ impl Search<'_> {
             sites[(order[(j / 8) % order.len()], l)]
                 + radius.max(self.domain.steps[l]) * rng.random_range(-1.0..1.0)
         });
-        // The cube is stretched a little, as peaks often lie on its faces.
-        let mut count = self.effort.trials;
+        Ok(self.scattered(rng)?.stacked(&self.domain.settle(&nearby)?))
+    }
+
+    /// Allowed points from all over the domain.
+    fn scattered(&self, rng: &mut Generator) -> Result<Matrix> {
+        let (d, wanted) = (self.belief.inputs(), self.effort.trials);
+        // Projection is dear, and puts most points on the edges. Reference points fill the inside.
+        let mut count = if self.domain.projection.is_some() { wanted.div_ceil(4) } else { wanted };
         loop {
+            // The cube is stretched a little, as peaks often lie on its faces.
             let unit = latin_hypercube(count, d, rng);
             let stretched = Matrix::from_fn(count, d, |j, l| 1.1 * unit[(j, l)] - 0.05);
-            let all = self.allowed(&self.domain.snap(&self.domain.spread(&stretched)))?;
-            if 2 * all.rows() >= self.effort.trials || count > 100 * self.effort.trials {
-                return Ok(all
-                    .pick_rows(0..all.rows().min(self.effort.trials))
-                    .stacked(&self.domain.snap(&nearby)));
+            let all = self.allowed(&self.domain.settle(&self.domain.spread(&stretched))?)?;
+            if 2 * all.rows() >= wanted || count > 100 * wanted {
+                return Ok(all.pick_rows(0..all.rows().min(wanted)));
+            }
+            if let Some(known) = self.domain.drawn(wanted - all.rows(), rng) {
+                return Ok(all.stacked(&known));
             }
             count *= 4;
         }
@@ -136,6 +144,13 @@ impl Search<'_> {
     }
 
     fn climb(&self, starts: &[Vec<f64>], spread: f64) -> Result<Vec<Vec<f64>>> {
+        if let Some(projection) = &self.domain.projection {
+            let slides: Vec<bool> =
+                (0..self.belief.inputs()).map(|l| self.domain.width(l) > 0.0).collect();
+            let score = |points| self.scorer.score(self.belief, points, true);
+            let rounds = 2 * self.effort.iterations;
+            return projected::climb(starts, &slides, &**projection, rounds, score);
+        }
         let widest = (0..self.belief.inputs()).map(|l| self.domain.width(l)).fold(0.0, f64::max);
         let is_rough = self.scorer.is_an_average() && self.belief.is_large();
         let settings = Settings {
@@ -177,24 +192,24 @@ impl Search<'_> {
     fn pulled_inside(&self, starts: &[Vec<f64>], peaks: Vec<Vec<f64>>) -> Result<Matrix> {
         let (count, d) = (starts.len(), self.belief.inputs());
         let at = |fractions: &[f64]| {
-            self.domain.snap(&Matrix::from_fn(count, d, |j, l| {
+            self.domain.settle(&Matrix::from_fn(count, d, |j, l| {
                 peaks[j][l] + (1.0 - fractions[j]) * (starts[j][l] - peaks[j][l])
             }))
         };
         let mut inside: Vec<f64> =
-            self.allows(&at(&vec![1.0; count]))?.into_iter().map(f64::from).collect();
+            self.allows(&at(&vec![1.0; count])?)?.into_iter().map(f64::from).collect();
         let mut stride = 0.5;
         while stride > 1e-3 && inside.iter().any(|&fraction| fraction < 1.0) {
             let tried: Vec<f64> =
                 inside.iter().map(|fraction| (fraction + stride).min(1.0)).collect();
-            self.allows(&at(&tried))?
+            self.allows(&at(&tried)?)?
                 .iter()
                 .enumerate()
                 .filter(|(_, allowed)| **allowed)
                 .for_each(|(j, _)| inside[j] = tried[j]);
             stride /= 2.0;
         }
-        Ok(at(&inside))
+        at(&inside)
     }
 
     /// No gradient leads from one level to another. So the best point tries every level of each
@@ -235,7 +250,7 @@ impl Search<'_> {
             let neighbours = Matrix::from_fn(2 * on_grid.len(), d, |j, l| {
                 point[l] + if on_grid[j / 2] == l { [-1.0, 1.0][j % 2] * steps[l] } else { 0.0 }
             });
-            found.extend(self.ranked(&self.domain.snap(&neighbours))?);
+            found.extend(self.ranked(&self.domain.settle(&neighbours)?)?);
             found.sort_by(|a, b| b.score.total_cmp(&a.score));
             if found[0].score <= score + 1e-9 * score.abs() {
                 break;

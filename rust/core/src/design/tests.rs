@@ -16,6 +16,7 @@ fn unit_square() -> Domain {
         candidates: None,
         reference: None,
         feasible: None,
+        projection: None,
         replicable: vec![true; 24],
         failed: Matrix::zeros(0, 2),
     }

@@ -3,7 +3,7 @@ use std::sync::Arc;
 use super::*;
 use crate::noise::{Constant, NoiseModel};
 use crate::optimize::{Detail, Problem};
-use crate::prior::{Flat, Reference};
+use crate::prior::{Flat, Pooled, Reference};
 use crate::samples::{assert_close, categories, data, entries, fitter, joint, mixed_data, solvers};
 use crate::solver::Conditioning;
 use crate::{Error, differences};
@@ -44,6 +44,15 @@ fn gradients_match_finite_differences_where_they_need_a_capability() {
     assert_gradient(&objective(&fitter, &Constant::default()));
     fitter.prior = Arc::new(Flat);
     fitter.options.conditioning = Conditioning { log_condition: Some(4.0), refinements: 0 };
+    assert_gradient(&objective(&fitter, &Constant::default()));
+}
+
+#[test]
+fn the_pooled_prior_has_the_gradient_of_its_density() {
+    let mut fitter = fitter(&solvers()[0]);
+    let starting = |start| Range { start: Some(start), ..Range::default() };
+    fitter.prior = Arc::new(Pooled { typical: 0.3, spread: 0.4 });
+    fitter.options.lengthscales = vec![starting(0.1), starting(0.9)];
     assert_gradient(&objective(&fitter, &Constant::default()));
 }
 

@@ -1,8 +1,10 @@
 //! Priors on lengthscales and the noise ratio.
 
+mod pooled;
 mod reference;
 mod robust;
 
+pub use pooled::Pooled;
 pub use reference::Reference;
 pub use robust::JointlyRobust;
 

@@ -13,7 +13,10 @@ pub trait Score: Send + Sync {
 }
 
 #[derive(Clone)]
-pub struct Supplied(pub Arc<dyn Score>);
+pub struct Supplied {
+    pub function: Arc<dyn Score>,
+    pub is_log: bool,
+}
 
 impl Criterion for Supplied {
     fn scorer(&self, _: &Belief, _: &Domain) -> Result<Arc<dyn Scorer>> {
@@ -25,9 +28,17 @@ impl Scorer for Supplied {
     fn score(&self, belief: &Belief, points: Matrix, with_gradient: bool) -> Result<Scores> {
         belief.context.check()?;
         let planned = Matrix::from_rows(&belief.planned, belief.inputs());
-        let at = |points: &Matrix| self.0.score(&planned, points);
-        let gradient = with_gradient.then(|| differences::at_points(&points, at)).transpose()?;
-        Ok(Scores { values: at(&points)?, gradient })
+        if !with_gradient {
+            return Ok(Scores { values: self.function.score(&planned, &points)?, gradient: None });
+        }
+        // A call costs more than its points do, so the values travel with the differences.
+        let mut values = Vec::new();
+        let gradient = differences::at_points(&points, |moved| {
+            let mut all = self.function.score(&planned, &moved.stacked(&points))?;
+            values = all.split_off(moved.rows());
+            Ok(all)
+        })?;
+        Ok(Scores { values, gradient: Some(gradient) })
     }
 
     fn replicates(&self, belief: &Belief) -> Result<Vec<f64>> {
@@ -39,10 +50,10 @@ impl Scorer for Supplied {
     }
 
     fn is_log(&self) -> bool {
-        false
+        self.is_log
     }
 
     fn is_native(&self) -> bool {
-        false
+        self.is_log
     }
 }

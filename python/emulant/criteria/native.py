@@ -1,17 +1,20 @@
-"""The built-in design criteria. Thresholds and widths are in the output's units."""
+"""The criteria that the core computes from one Gaussian process."""
+
+from __future__ import annotations  # so that numpy.random loads on first use
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from emulant.criteria.optimising import LogEI
+from emulant.data.aims import Aims
 from emulant.data.arrays import Array, is_number, whole_number
+from emulant.data.space import Space
 from emulant.errors import InputError
-from emulant.hookspecs import hookimpl
 from emulant.interfaces import Criterion, Native
 from emulant.model import Model, predictor_of
-
-__all__ = ["CSUR", "EI", "ICU", "IMSPE", "MCU", "MEE", "TMSE", "ActiveSubspace", "Variance"]
 
 _MOST_POINTS = 10_000
 
@@ -55,13 +58,62 @@ class Variance(_BuiltIn):
 
 
 class EI(_BuiltIn):
-    """An optimum: expected improvement on the best predicted mean at a site, or on `incumbent`."""
+    """An optimum: expected improvement on the best predicted mean at a site, or on `incumbent`.
+
+    Without an incumbent, `LogEI` takes its place in a study and under constraints.
+
+    Args:
+        maximize: Whether to seek the maximum and not the minimum.
+        incumbent: The value to improve on.
+    """
 
     def __init__(self, maximize: bool = False, incumbent: float | None = None) -> None:
         if not isinstance(maximize, bool | np.bool_):
             raise InputError(f"maximize must be true or false, not {maximize!r}.")
         self.maximize, self.goal = bool(maximize), "maximum" if maximize else "minimum"
         self.incumbent = None if incumbent is None else _number(incumbent, "incumbent")
+
+    @property
+    def is_log(self) -> bool:  # type: ignore[override]
+        """A subclass with a score of its own may be on any scale."""
+        return type(self).score is _BuiltIn.score
+
+    def prepare_beside(
+        self, model: Model, pending: Array, space: Space, rng: np.random.Generator
+    ) -> Callable[[Array], Array] | None:
+        """Pretend that no pending run improves on the best (Ginsbourger and others, 2010).
+
+        A run that is believed to give its prediction would draw the whole batch to one spot.
+        """
+        if not (model.is_deterministic and self.is_log):
+            return None
+        sites = set(map(tuple, space.numbered(model.sites).tolist()))
+        fresh = [x for x in dict.fromkeys(map(tuple, space.numbered(pending).tolist())) if x not in sites]
+        if fresh:
+            X, sign = space.labelled(np.array(fresh)), -1 if self.maximize else 1
+            lies = sign * np.maximum(sign * model.predict_mean(X), np.min(sign * model.means))
+            model = model.update(X, lies, refit=False)
+        return self.prepare(model, space, rng)
+
+    def prepare(
+        self, model: Model, space: Space, rng: np.random.Generator
+    ) -> Callable[[Array], Array]:
+        if not self.is_log:
+            return super().prepare(model, space, rng)
+        acquisition = predictor_of(model).region(space).acquisition(self._twin(model))
+        return lambda X: acquisition.scores(space.numbered(X))
+
+    def posed(self, aims: Aims) -> Criterion:
+        if self.maximize and aims.minimize:
+            raise InputError(
+                f"The criterion 'ei' is set to maximise, but {aims.minimize[0]} is to be "
+                "minimised. Leave out one of the two."
+            )
+        if type(self) is not EI:
+            return super().posed(aims)
+        if self.incumbent is None:
+            return LogEI().posed(aims)
+        return EI(bool(aims.maximize), self.incumbent)
 
     def _twin(self, model: Model) -> Native:
         return {"kind": "ei", "maximize": self.maximize, "incumbent": self.incumbent}
@@ -146,9 +198,3 @@ def require_gradient(model: Model) -> None:
             f"An active subspace needs gradients, which the kernel {model.kernel_name!r} does not "
             "give its process. Fit with a smoother one, such as 'matern52'."
         )
-
-
-@hookimpl
-def emulant_criteria() -> dict[str, type[Criterion]]:
-    named = {cls.__name__.lower(): cls for cls in (IMSPE, Variance, EI, MEE, MCU, CSUR, ICU, TMSE)}
-    return {**named, "active_subspace": ActiveSubspace}

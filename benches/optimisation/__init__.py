@@ -1,0 +1,1 @@
+"""Optimisation beside Optuna. Run it with `python -m benches.optimisation`."""

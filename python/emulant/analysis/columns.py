@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from emulant.data.arrays import Array, Names
-from emulant.data.tables.table import folded, listed
+from emulant.data.tables.table import folded
+from emulant.data.wording import listed
 from emulant.errors import EmulantWarning, InputError, unknown_name
 
 

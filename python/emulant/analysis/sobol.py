@@ -12,7 +12,7 @@ from emulant.analysis.distributions import Marginals, is_distribution
 from emulant.analysis.function_draws import FunctionDraws, Uncertain, interval_of
 from emulant.analysis.reach import beyond_reach
 from emulant.data.arrays import Array, Names, Rows, whole_number
-from emulant.data.tables.table import listed
+from emulant.data.wording import listed
 from emulant.errors import EmulantWarning, InputError
 from emulant.model import Model, half_width, predictor_of, require_memory
 

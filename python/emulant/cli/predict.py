@@ -14,8 +14,9 @@ from emulant.cli.output import emit, note, refuse_overwrite
 from emulant.data.arrays import Array
 from emulant.data.tables import TableOptions
 from emulant.data.tables.reading import read_points
-from emulant.data.tables.table import folded, listed
+from emulant.data.tables.table import folded
 from emulant.data.tables.writing import format_rows
+from emulant.data.wording import listed
 from emulant.errors import InputError
 
 if TYPE_CHECKING:

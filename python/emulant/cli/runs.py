@@ -15,7 +15,7 @@ from emulant.data.tables.selection import (
     take_runs,
     take_wide_runs,
 )
-from emulant.data.tables.table import listed
+from emulant.data.wording import listed
 from emulant.errors import InputError
 
 _columns = panel("Columns (names, numbers, lists a,b, ranges a:d or wildcards)")

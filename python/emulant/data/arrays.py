@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from emulant.errors import InputError
+from emulant.errors import InputError, unknown_name
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -35,6 +35,15 @@ def whole_number(value: Any, what: str, least: int, most: float = np.inf) -> int
     if value > most:
         raise InputError(f"{what} must be at most {most:,}, not {value!r}.")
     return int(value)
+
+
+def position_of(key: str | int, names: Names, what: str) -> int:
+    """The position of an input or an output that a user gave by name or by position."""
+    if isinstance(key, int | np.integer) and -len(names) <= key < len(names):
+        return int(key) % len(names)
+    if str(key) not in names:
+        raise unknown_name(what, key, names[:50])
+    return names.index(str(key))
 
 
 def as_columns(values: Any, what: str) -> tuple[list[NDArray[Any]], Names | None]:

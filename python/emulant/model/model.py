@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from emulant.data.arrays import Array, Indices, is_number, whole_number
+from emulant.data.arrays import Array, Indices, is_number, position_of, whole_number
 from emulant.data.files import write_atomically
-from emulant.errors import EmulantWarning, InputError, unknown_name
+from emulant.errors import EmulantWarning, InputError
 from emulant.model import diagnostics, observations, summary
 from emulant.model.categories import LevelCorrelation, level_correlation
 from emulant.model.effects import swap_effects
@@ -68,14 +68,8 @@ class Model(Properties):
 
     def select(self, output: str | int) -> "Model":
         """The model of one output alone, by its name or position. It predicts as this one does."""
-        return Model(Groups.whole(estimation.selected(self._groups, self._position(output))))
-
-    def _position(self, output: str | int) -> int:
-        names = self.output_names
-        is_position = isinstance(output, int | np.integer) and -len(names) <= output < len(names)
-        if not is_position and str(output) not in names:
-            raise unknown_name("output", output, names[:50])
-        return int(output) % len(names) if is_position else names.index(str(output))
+        position = position_of(output, self.output_names, "output")
+        return Model(Groups.whole(estimation.selected(self._groups, position)))
 
     def sample(self, X: Any, count: int = 1, seed: int = 0, *, latent: bool = True) -> Array:
         """Joint draws of the process, or without `latent` of new runs: (count, points).
@@ -116,7 +110,7 @@ class Model(Properties):
 
     def level_correlation(self, name: str, *, output: str | int = 0) -> LevelCorrelation:
         """The learned correlation between the levels of a categorical input, for one output."""
-        state = self._groups.holding(self._position(output))[0]
+        state = self._groups.holding(position_of(output, self.output_names, "output"))[0]
         return level_correlation(state.coding, state.core, name)
 
     def imspe(self, space: Any = None) -> float:

@@ -5,19 +5,14 @@ import html
 import numpy as np
 
 from emulant import registry
+from emulant.data.wording import listed
 from emulant.model import parameters
 from emulant.model.categories import levels_in_words
-from emulant.model.outputs.groups import Groups, some_of
+from emulant.model.outputs.groups import Groups
 from emulant.model.state import State
 
 _DETAILED_GROUPS = 3  # of more groups, each gets a single line
 _LISTED = 12  # longer lists are cut short
-
-
-def listed(items: list[str], most: int = _LISTED) -> str:
-    """The items with commas between, cut short if there are many."""
-    more = f", and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more
 
 
 def place(state: State, x: np.ndarray) -> str:
@@ -128,7 +123,7 @@ def rows(groups: Groups) -> list[tuple[str, str]]:
         return _rows(groups.largest)
     found = [("auto", reason) for reason in groups.reason]
     for number, state in enumerate(groups.states[: 5 * _LISTED], 1):
-        own, names = _rows(state), some_of(state.labels.outputs)
+        own, names = _rows(state), listed(state.labels.outputs, 6)
         if len(groups.each) <= _DETAILED_GROUPS:
             found += [(f"group {number}", names), *((f"  {key}", text) for key, text in own)]
         else:

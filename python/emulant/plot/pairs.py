@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emulant.analysis import Match, Posterior
-from emulant.data.arrays import Array
+from emulant.data.arrays import Array, position_of
 from emulant.data.space import Input, Space
 from emulant.errors import InputError
 from emulant.plot.style import (
@@ -25,7 +25,7 @@ from emulant.plot.style import (
     small_print,
     with_unit,
 )
-from emulant.plot.view import Key, position_of, require_result
+from emulant.plot.view import Key, require_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

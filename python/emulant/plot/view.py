@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from emulant.data.arrays import Array, Names, Rows, as_points, is_number
+from emulant.data.arrays import Array, Rows, as_points, is_number, position_of
 from emulant.data.space import Integer, Space
-from emulant.errors import InputError, unknown_name
+from emulant.errors import InputError
 from emulant.model import half_width
 from emulant.plot.style import label, level_ticks, log_ticks, tidy, whole_ticks, with_unit
 
@@ -38,15 +38,6 @@ class Bands(NamedTuple):
     mean_high: Array
     run_low: Array
     run_high: Array
-
-
-def position_of(key: Key, names: Names, what: str) -> int:
-    """The position of an input or output that is given by name or by position."""
-    if isinstance(key, int | np.integer) and -len(names) <= key < len(names):
-        return int(key) % len(names)
-    if key not in names:
-        raise unknown_name(what, key, names[:50])
-    return names.index(key)
 
 
 def require_result(given: object, kind: type, function: str) -> None:

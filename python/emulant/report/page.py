@@ -1,9 +1,8 @@
-"""HTML built from plain strings, which are always escaped."""
+"""The parts of a report's page: lists, tables and pictures. All text in them is escaped."""
 
 from __future__ import annotations
 
 import base64
-import html
 import io
 import os
 import warnings
@@ -11,40 +10,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from emulant.data.files import write_atomically
+from emulant.data.markup import Html, tag
+from emulant.data.wording import counted, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+__all__ = ["Html", "bullets", "counted", "number", "picture", "table", "tag", "tiles", "write_page"]
+
 # Should text ever slip through as markup, the browser still runs and fetches nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-
-
-class Html(str):
-    """Markup that this module made; any other string is text."""
-
-
-def tag(name: str, *children: str, **attributes: str) -> Html:
-    """An element. A trailing underscore lets an attribute be a Python keyword."""
-    pairs = "".join(f' {key.rstrip("_")}="{html.escape(text)}"' for key, text in attributes.items())
-    inner = "".join(each if isinstance(each, Html) else html.escape(each) for each in children)
-    return Html(f"<{name}{pairs}>" + ("" if name in ("img", "meta") else f"{inner}</{name}>"))
-
-
-def number(value: float, digits: int = 3) -> str:
-    """A figure for reading: a few digits, and an exponent only where it is shorter."""
-    if not np.isfinite(value):
-        return "–"
-    if isinstance(value, int | np.integer) or 10**digits <= abs(value) + 0.5 < 1e9:
-        return f"{value:,.0f}"
-    return f"{value + 0.0:.{digits}g}"
-
-
-def counted(count: int, noun: str) -> str:
-    """1 run, 2 runs."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def bullets(sentences: Iterable[str], style: str = "findings") -> Html:

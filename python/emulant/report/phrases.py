@@ -1,12 +1,12 @@
-"""Points and lists, written out for the sentences of a report."""
+"""Points, written out for the sentences of a report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from emulant.data.arrays import Array
 from emulant.data.labels import Label, label_text
-from emulant.data.tables.table import listed
+from emulant.data.wording import joined as joined
+from emulant.data.wording import listed, number
 from emulant.plot.view import View
-from emulant.report.page import number
 
 
 def in_words(value: Label, digits: int) -> str:
@@ -23,10 +23,3 @@ def site_in_words(view: View, x: Array, most: int = 12) -> str:
     """Write out a point by the `most` inputs that matter most."""
     row, names = view.model.space.row(x), view.model.input_names
     return inputs_in_words({names[i]: row[names[i]] for i in view.inputs(None, most)}, most)
-
-
-def joined(words: Sequence[str], most: int = 12) -> str:
-    """Join words as in "a, b and c". A list of more than `most` is cut short."""
-    if not 2 <= len(words) <= most:
-        return listed(words, most)
-    return f"{', '.join(words[:-1])} and {words[-1]}"

@@ -8,7 +8,7 @@ from emulant.analysis.calibration.likelihood import Likelihood, whitened_squares
 from emulant.analysis.reach import beyond_reach
 from emulant.analysis.targets import TargetRange, beyond_the_runs
 from emulant.data.arrays import Array, Names
-from emulant.data.tables.table import listed
+from emulant.data.wording import listed
 
 _POOR_R_HAT, _POOR_SIZE = 1.05, 200
 _LEAST_P_VALUE = 1e-3

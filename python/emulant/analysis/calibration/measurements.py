@@ -11,7 +11,7 @@ from emulant.analysis.columns import as_numbers, by_output, columns_of, known_co
 from emulant.analysis.targets import Observed
 from emulant.data.arrays import Array, Indices, Names
 from emulant.data.space import Space
-from emulant.data.tables.table import listed
+from emulant.data.wording import listed
 from emulant.errors import InputError, unknown_name
 
 LONG_COLUMNS = ("output", "value", "sd")

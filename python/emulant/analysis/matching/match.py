@@ -15,7 +15,7 @@ from emulant.analysis.matching.validation import badly_emulated
 from emulant.analysis.targets import TargetRange, beyond_the_runs, checked_targets
 from emulant.data.arrays import Array, Names, Rows, is_number, whole_number
 from emulant.data.space import Space
-from emulant.data.tables.table import listed
+from emulant.data.wording import listed
 from emulant.errors import EmulantWarning, InputError
 from emulant.model import Model, predictor_of
 

@@ -9,7 +9,7 @@ from emulant.analysis.columns import as_numbers, columns_of, known_columns
 from emulant.analysis.distributions import Marginals
 from emulant.data.arrays import Array
 from emulant.data.inputs import Input
-from emulant.data.tables.table import listed
+from emulant.data.wording import listed
 from emulant.errors import InputError
 from emulant.model import Model, predictor_of
 

@@ -14,7 +14,7 @@ from emulant.analysis.propagation.inputs import UncertainInputs
 from emulant.analysis.propagation.samples import LEAST_CHANCE, Sample, bulk_sample, tail_sample
 from emulant.analysis.reach import beyond_reach
 from emulant.data.arrays import Array, is_number, whole_number
-from emulant.data.tables.table import listed
+from emulant.data.wording import listed
 from emulant.errors import EmulantWarning, InputError
 from emulant.model import Model, half_width, predictor_of
 

@@ -14,7 +14,8 @@ from emulant.data.arrays import Array, Names
 from emulant.data.inputs import Categorical, Input
 from emulant.data.tables.cells import counts_rows, whole_numbers
 from emulant.data.tables.levels import present_cells, text_cells, typed_labels
-from emulant.data.tables.table import Table, folded, listed
+from emulant.data.tables.table import Table, folded
+from emulant.data.wording import listed
 from emulant.errors import EmulantWarning, InputError
 
 _COUNTER = re.compile(r"index|level \d|id|(run|row|case|sample|obs)( ?(id|no\.?|number))?|no\.?|#")

@@ -17,6 +17,7 @@ from emulant.data.tables.columns import DecimalMarks, parse_column
 from emulant.data.tables.header import Head
 from emulant.data.tables.levels import parse_levels
 from emulant.data.tables.options import TableOptions
+from emulant.data.wording import listed as listed
 from emulant.errors import EmulantWarning, InputError, unknown_name
 
 
@@ -35,12 +36,6 @@ def folded(name: str) -> str:
     # In an ASCII locale, the accents of a command line arrive as undecoded bytes.
     name = name.encode(errors="surrogateescape").decode(errors="replace")
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
-
-
-def listed(names: Sequence[object], most: int = 12) -> str:
-    """A list for a message, cut short if it is long."""
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(str, names[:most])) + rest
 
 
 class Table:

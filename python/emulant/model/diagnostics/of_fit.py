@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from emulant.data.wording import listed
 from emulant.interfaces import Estimate
 from emulant.model.results import LeaveOneOut
 from emulant.model.state import State
-from emulant.model.summary import listed, place
+from emulant.model.summary import place
 
 _SITES_PER_LENGTHSCALE = 3  # with fewer, inputs look inert by chance
 # An error stands out at so many times the median error, and at this share of the output's sd.

@@ -7,8 +7,9 @@ import numpy as np
 
 from emulant.data.arrays import Array, Indices
 from emulant.data.geometry import varies_one_at_a_time
+from emulant.data.wording import listed
 from emulant.model.state import State
-from emulant.model.summary import listed, place, span
+from emulant.model.summary import place, span
 
 _FEW_RUNS = 12  # too few to say what is typical of them
 _MANY_OUTPUTS = 12  # too many to speak of one by one

@@ -14,6 +14,7 @@ from emulant.data.arrays import Array, Indices
 from emulant.data.coding import Coding
 from emulant.data.runs import Runs
 from emulant.data.scales import OutputScale, OutputScales
+from emulant.data.wording import listed
 from emulant.model.observations import Labels
 from emulant.model.options import Options
 from emulant.model.output_options import OutputOptions
@@ -93,7 +94,7 @@ class Groups:
             text: len(names) >= len(self.labels.outputs) for text, names in owners.items()
         }
         told = (
-            text if is_general[text] else f"{text} This applies to {some_of(names)}."
+            text if is_general[text] else f"{text} This applies to {listed(names, 6)}."
             for text, names in owners.items()
         )
         return [*first, *told]
@@ -123,11 +124,6 @@ class Groups:
     @cached_property
     def _order(self) -> Indices:
         return np.argsort(np.concatenate([group.columns for group in self.each]))
-
-
-def some_of(names: Sequence[str]) -> str:
-    """A few names, and a count of the rest."""
-    return ", ".join(names[:6]) + (f" and {len(names) - 6:,} more" if len(names) > 6 else "")
 
 
 def with_columns(runs: Runs, columns: Indices) -> Runs:

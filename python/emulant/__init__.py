@@ -42,7 +42,7 @@ from emulant.interfaces import (
     Simulator,
     Transform,
 )
-from emulant.model import Model, Prediction, Scores, fit, load
+from emulant.model import Model, Prediction, Scores, cross_validate, fit, load
 from emulant.registry import register
 
 if TYPE_CHECKING:
@@ -90,6 +90,7 @@ __all__ = [
     "compare",
     "criteria",
     "criterion_values",
+    "cross_validate",
     "fit",
     "history_match",
     "hookimpl",

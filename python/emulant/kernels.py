@@ -47,13 +47,29 @@ class _BuiltIn(Kernel):
 
 
 class Matern52(_BuiltIn):
-    """Product Matérn 5/2, twice differentiable: (1 + √5 t + 5t²/3) exp(−√5 t)."""
+    """Product Matérn 5/2, twice differentiable: (1 + √5 t + 5t²/3) exp(−√5 t).
+
+    It takes the options of every `emulant.Kernel`, such as `lengthscales` and `inputs`.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> kernel = emulant.kernels.Matern52(lengthscales=0.5)
+        >>> model = emulant.fit(x, np.sin(3 * x), kernel=kernel)
+    """
 
     _family = "matern52"
 
 
 class Matern32(_BuiltIn):
-    """Product Matérn 3/2, once differentiable: (1 + √3 t) exp(−√3 t)."""
+    """Product Matérn 3/2, once differentiable: (1 + √3 t) exp(−√3 t).
+
+    It takes the options of every `emulant.Kernel`, such as `lengthscales` and `inputs`.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> kernel = emulant.kernels.Matern32(lengthscales=0.5)
+        >>> model = emulant.fit(x, np.sin(3 * x), kernel=kernel)
+    """
 
     _family = "matern32"
 
@@ -62,14 +78,30 @@ class Matern32(_BuiltIn):
 
 
 class Matern12(_BuiltIn):
-    """Product Matérn 1/2, continuous but rough: exp(−t)."""
+    """Product Matérn 1/2, continuous but rough: exp(−t).
+
+    It takes the options of every `emulant.Kernel`, such as `lengthscales` and `inputs`.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> kernel = emulant.kernels.Matern12(lengthscales=0.5)
+        >>> model = emulant.fit(x, np.sin(3 * x), kernel=kernel)
+    """
 
     _family = "matern12"
     is_smooth = False
 
 
 class Gaussian(_BuiltIn):
-    """Gaussian, infinitely smooth: exp(−t²/2)."""
+    """Gaussian, infinitely smooth: exp(−t²/2).
+
+    It takes the options of every `emulant.Kernel`, such as `lengthscales` and `inputs`.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> kernel = emulant.kernels.Gaussian(lengthscales=0.5)
+        >>> model = emulant.fit(x, np.sin(3 * x), kernel=kernel)
+    """
 
     _family = "gaussian"
     least_levels = 8  # at fewer, a wave can pass for a polynomial, and nothing would show it
@@ -79,7 +111,18 @@ class Gaussian(_BuiltIn):
 
 
 class PowerExponential(_BuiltIn):
-    """Power exponential: exp(−t^power), for a power above 0 and up to 2."""
+    """Power exponential: exp(−t^power), for a power above 0 and up to 2.
+
+    Args:
+        lengthscales: As for every `emulant.Kernel`.
+        power: The exponent. Below 2 the process has no gradient, and 2 gives a Gaussian kernel.
+        **options: The other options of every `emulant.Kernel`.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> kernel = emulant.kernels.PowerExponential(power=1.8)
+        >>> model = emulant.fit(x, np.sin(3 * x), kernel=kernel)
+    """
 
     _family = "power_exponential"
 
@@ -94,7 +137,15 @@ class PowerExponential(_BuiltIn):
 
 
 class RadialMatern52(_BuiltIn):
-    """Matérn 5/2 of the scaled distance."""
+    """Matérn 5/2 of the scaled distance.
+
+    It takes the options of every `emulant.Kernel`, such as `lengthscales` and `inputs`.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> kernel = emulant.kernels.RadialMatern52(lengthscales=0.5)
+        >>> model = emulant.fit(x, np.sin(3 * x), kernel=kernel)
+    """
 
     _family = "radial_matern52"
 
@@ -103,13 +154,29 @@ class RadialMatern52(_BuiltIn):
 
 
 class RadialMatern32(_BuiltIn):
-    """Matérn 3/2 of the scaled distance."""
+    """Matérn 3/2 of the scaled distance.
+
+    It takes the options of every `emulant.Kernel`, such as `lengthscales` and `inputs`.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> kernel = emulant.kernels.RadialMatern32(lengthscales=0.5)
+        >>> model = emulant.fit(x, np.sin(3 * x), kernel=kernel)
+    """
 
     _family = "radial_matern32"
 
 
 class Linear(_BuiltIn):
-    """A line in each input: 1 + Σ (x − c)(x′ − c) / ℓ², about the middle c of its range."""
+    """A line in each input: 1 + Σ (x − c)(x′ − c) / ℓ², about the middle c of its range.
+
+    It takes the options of every `emulant.Kernel`, and is most useful as a term of a sum.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> kernel = emulant.kernels.Linear() + emulant.kernels.Matern52()
+        >>> model = emulant.fit(x, 5 * x + np.sin(6 * x), kernel=kernel)
+    """
 
     _family = "linear"
     may_warp = False
@@ -122,7 +189,17 @@ class Linear(_BuiltIn):
 
 
 class Additive(Combination):
-    """A sum of one kernel in each input alone, for an output whose inputs do not interact."""
+    """A sum of one kernel in each input alone, for an output whose inputs do not interact.
+
+    Args:
+        kernel: The kernel of each term, as a name or an object.
+        inputs: The names of the inputs that get a term. By default all do.
+
+    Examples:
+        >>> X = emulant.initial_design({"a": (0, 1), "b": (0, 1)}, 20)
+        >>> kernel = emulant.kernels.Additive("matern52")
+        >>> model = emulant.fit(X, np.sin(3 * X[:, 0]) + X[:, 1] ** 2, kernel=kernel)
+    """
 
     nested: ClassVar = {"kernel": "kernel"}
 
@@ -146,7 +223,15 @@ class Additive(Combination):
 
 
 class Auto(_BuiltIn):
-    """The Matérn, Gaussian or additive kernel with the most evidence."""
+    """The Matérn, Gaussian or additive kernel with the most evidence.
+
+    It takes the options of every `emulant.Kernel`, such as `lengthscales` and `inputs`.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> kernel = emulant.kernels.Auto()
+        >>> model = emulant.fit(x, np.sin(3 * x), kernel=kernel)
+    """
 
     _family = "matern52"
 

@@ -61,7 +61,14 @@ class _Learned(NoiseModel):
 
 
 class Auto(_Learned):
-    """No, constant or varying noise, whichever the evidence supports."""
+    """No, constant or varying noise, whichever the evidence supports.
+
+    Examples:
+        >>> x = np.repeat(np.linspace(0, 1, 12), 6)
+        >>> y = np.sin(3 * x) + np.random.default_rng(0).normal(0, 0.05 + 0.1 * x)
+        >>> noise = emulant.noise.Auto()
+        >>> model = emulant.fit(x, y, noise=noise)
+    """
 
     widens = True
 
@@ -72,8 +79,15 @@ class Auto(_Learned):
 class NoNoise(_Learned):
     """A deterministic simulator, which is interpolated.
 
-    The nugget is the least that bounds the log of the condition number by `log_condition`, or by
-    default only covers rounding. Each of the `refinements` wins back some of what it smooths away.
+    Args:
+        log_condition: From 1 to 36. The nugget is then the least that keeps the log of the matrix's
+            condition number below this. By default it only covers rounding error.
+        refinements: The number of steps that each win back some of what the nugget smooths away.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> noise = emulant.noise.NoNoise()
+        >>> model = emulant.fit(x, np.sin(3 * x), noise=noise)
     """
 
     is_exact, has_pattern = True, False
@@ -97,7 +111,20 @@ class NoNoise(_Learned):
 
 
 class Constant(_Learned):
-    """The same noise everywhere: set its `variance`, or its `ratio` to the signal variance."""
+    """The same noise everywhere: set its `variance`, or its `ratio` to the signal variance.
+
+    Args:
+        variance: The noise variance, in squared output units: a number to hold it constant, an
+            `Estimate` to start or bound it, or None to estimate it.
+        ratio: The noise variance over the signal variance, as a setting of the same kind. Give at
+            most one of the two.
+
+    Examples:
+        >>> x = np.repeat(np.linspace(0, 1, 12), 6)
+        >>> y = np.sin(3 * x) + np.random.default_rng(0).normal(0, 0.05 + 0.1 * x)
+        >>> noise = emulant.noise.Constant(variance=emulant.Estimate(upper=0.1))
+        >>> model = emulant.fit(x, y, noise=noise)
+    """
 
     has_pattern, handicap = False, 2.2
 
@@ -116,7 +143,17 @@ class Constant(_Learned):
 
 
 class Varying(_Learned):
-    """Noise that changes smoothly with the inputs, learned with or without replicates."""
+    """Noise that changes smoothly with the inputs, learned with or without replicates.
+
+    Args:
+        rounds: How many times the mean and the noise are each fitted in turn.
+
+    Examples:
+        >>> x = np.repeat(np.linspace(0, 1, 12), 6)
+        >>> y = np.sin(3 * x) + np.random.default_rng(0).normal(0, 0.05 + 0.1 * x)
+        >>> noise = emulant.noise.Varying()
+        >>> model = emulant.fit(x, y, noise=noise)
+    """
 
     widens, handicap = True, Constant.handicap + 2.0
 
@@ -134,7 +171,17 @@ class Varying(_Learned):
 class Robust(_Learned):
     """Noise that discounts a few corrupted runs, which `model.discounted_runs` then lists.
 
-    The noise of the sound runs has the `pattern` "constant" or "varying"; "auto" chooses one.
+    Args:
+        pattern: The noise of the sound runs: "constant", "varying", or "auto" to choose between
+            them.
+        rounds: For varying noise, how many times the mean and the noise are each fitted in turn.
+
+    Examples:
+        >>> x = np.repeat(np.linspace(0, 1, 12), 6)
+        >>> y = np.sin(3 * x) + np.random.default_rng(0).normal(0, 0.05 + 0.1 * x)
+        >>> y[30] += 5
+        >>> emulant.fit(x, y, noise=emulant.noise.Robust()).discounted_runs
+        array([30])
     """
 
     widens = discounts = True
@@ -162,10 +209,20 @@ class Robust(_Learned):
 class Joint(_Learned):
     """Varying noise by the joint likelihood over a latent value at each site, as in hetGP.
 
-    The noise's lengthscales are the mean's times one factor ("linked"), times a factor each
-    ("constrained"), or "free"; `scale` sets those factors, or the free lengthscales in ranges of
-    their inputs. `smoothing` is the latent process's own noise ratio. With `fall_back`, constant
-    noise is returned where that is the more likely.
+    Args:
+        link: How the noise's lengthscales relate to the mean's. They are those times one factor if
+            "linked", those times a factor each if "constrained", or else "free".
+        scale: Those factors, or the free lengthscales as shares of their inputs' ranges: a number
+            to hold it constant, an `Estimate` to start or bound it, or None to estimate it.
+        smoothing: The noise ratio of the latent process, as a setting of the same kind.
+        iterations: The most iterations of the joint search.
+        fall_back: Whether to return constant noise if that is the more likely.
+
+    Examples:
+        >>> x = np.repeat(np.linspace(0, 1, 12), 6)
+        >>> y = np.sin(3 * x) + np.random.default_rng(0).normal(0, 0.05 + 0.1 * x)
+        >>> noise = emulant.noise.Joint(link="linked")
+        >>> model = emulant.fit(x, y, noise=noise)
     """
 
     needs_dense = True  # its hundred steps on a value for each site need an exact second process
@@ -194,14 +251,32 @@ class Joint(_Learned):
 
 
 class Empirical(_Learned):
-    """Stochastic kriging: each site's sample variance, smoothed for new inputs."""
+    """Stochastic kriging: each site's sample variance, smoothed for new inputs.
+
+    Examples:
+        >>> x = np.repeat(np.linspace(0, 1, 12), 6)
+        >>> y = np.sin(3 * x) + np.random.default_rng(0).normal(0, 0.05 + 0.1 * x)
+        >>> noise = emulant.noise.Empirical()
+        >>> model = emulant.fit(x, y, noise=noise)
+    """
 
     def _twin(self, coding: Coding, runs: Runs, stage: Stage) -> Native:
         return {"kind": "empirical"}
 
 
 class Known(NoiseModel):
-    """A known `variance` in squared output units: a number, one a run, or a function of X."""
+    """A known `variance` in squared output units: a number, one a run, or a function of X.
+
+    Args:
+        variance: The variance of one run, and not its standard deviation: a number, a list with one
+            for each run, or a function from a matrix of points to a variance for each.
+
+    Examples:
+        >>> x = np.repeat(np.linspace(0, 1, 12), 6)
+        >>> y = np.sin(3 * x) + np.random.default_rng(0).normal(0, 0.05 + 0.1 * x)
+        >>> noise = emulant.noise.Known(lambda X: (0.05 + 0.1 * X[:, 0]) ** 2)
+        >>> model = emulant.fit(x, y, noise=noise)
+    """
 
     is_absolute = True
     function_option = "variance"

@@ -31,7 +31,17 @@ class _BuiltIn(Optimizer):
 
 
 class Multistart(_BuiltIn):
-    """L-BFGS from the best of many trial points, in parallel; more starts on less data."""
+    """L-BFGS from the best of many trial points, in parallel; more starts on less data.
+
+    Args:
+        starts: The number of starts. By default it is 6 up to 40 sites, 4 up to 60, and 2 beyond.
+        iterations: The most iterations from each start.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> optimizer = emulant.optimizers.Multistart(starts=10)
+        >>> model = emulant.fit(x, np.sin(3 * x), optimizer=optimizer)
+    """
 
     may_use_subset = True
 
@@ -45,7 +55,16 @@ class Multistart(_BuiltIn):
 
 
 class Lbfgs(_BuiltIn):
-    """Bound-constrained L-BFGS from a single start."""
+    """Bound-constrained L-BFGS from a single start.
+
+    Args:
+        iterations: The most iterations.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> optimizer = emulant.optimizers.Lbfgs(iterations=50)
+        >>> model = emulant.fit(x, np.sin(3 * x), optimizer=optimizer)
+    """
 
     def __init__(self, iterations: int = 200) -> None:
         self.iterations = whole_number(iterations, "iterations", 0, _MOST_ITERATIONS)
@@ -57,7 +76,16 @@ class Lbfgs(_BuiltIn):
 class GPfit(_BuiltIn):
     """GPfit's thorough search: maximin points, the best of them clustered into starts.
 
-    Its counts are per parameter.
+    Args:
+        points: The number of trial points, for each hyperparameter.
+        kept: How many of the best of those are kept, for each hyperparameter.
+        clusters: The number of starts that they are clustered into, for each hyperparameter.
+        iterations: The most iterations from each start.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> optimizer = emulant.optimizers.GPfit(points=50, kept=20)
+        >>> model = emulant.fit(x, np.sin(3 * x), optimizer=optimizer)
     """
 
     def __init__(self, points: int = 200, kept: int = 80, clusters: int = 2, iterations: int = 200):

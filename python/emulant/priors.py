@@ -23,13 +23,23 @@ class _OfTheDesign(Prior):
         return self._twin(coding) if type(self).log_density is _OfTheDesign.log_density else None
 
     def log_density(self, lengthscales: Array, noise_ratio: float) -> float:
-        raise only_in_core(self, "Fix the parameters in a fit, and read model.log_prior.")
+        raise only_in_core(
+            self, "Fit with the hyperparameters held constant, and read model.log_prior."
+        )
 
 
 class JointlyRobust(_OfTheDesign):
     """Jointly robust, t^a exp(−b t) with t = Σ C/ℓ + noise ratio: quick, and finds inert inputs.
 
-    By default b = (a + d) / n^(1/d), and C is each input's range over n^(1/d).
+    Args:
+        a: The power of t, above −1.
+        b: The rate, above 0. By default it is (a + d) / n^(1/d), for n sites in d inputs.
+        C: A length for each input, or one for all. By default it is the input's range over n^(1/d).
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> prior = emulant.priors.JointlyRobust(a=0.5)
+        >>> model = emulant.fit(x, np.sin(3 * x), prior=prior)
     """
 
     def __init__(
@@ -75,7 +85,14 @@ class Pooled(_OfTheDesign):
 class Reference(_OfTheDesign):
     """The objective reference prior; slower, by a factor of about the number of inputs.
 
-    Its mode depends on the `parameterization`: "log_inverse_range" or "range".
+    Args:
+        parameterization: The variables in which the posterior's mode is sought: "log_inverse_range"
+            or "range". A range here is a lengthscale.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> prior = emulant.priors.Reference()
+        >>> model = emulant.fit(x, np.sin(3 * x), prior=prior)
     """
 
     needs_dense = True
@@ -103,7 +120,13 @@ class Reference(_OfTheDesign):
 
 
 class Flat(Prior):
-    """No prior: maximum likelihood."""
+    """No prior: maximum likelihood.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> prior = emulant.priors.Flat()
+        >>> model = emulant.fit(x, np.sin(3 * x), prior=prior)
+    """
 
     def log_density(self, lengthscales: Array, noise_ratio: float) -> float:
         return 0.0

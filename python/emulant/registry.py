@@ -138,7 +138,26 @@ _REGISTRY = _Registry()
 
 
 def register(plugin: object) -> None:
-    """Add the parts of a module, or of any object with functions marked by `hookimpl`."""
+    """Add the parts of a plugin that is not installed as a package, such as one in a notebook.
+
+    Args:
+        plugin: A module, or any object, whose functions are marked with `emulant.hookimpl`.
+
+    Raises:
+        PluginError: If it offers no part, or claims a name that another plugin has.
+
+    Examples:
+        >>> class Gentle(emulant.Prior):
+        ...     def log_density(self, lengthscales, noise_ratio):
+        ...         return -np.sum(np.log(lengthscales) ** 2)
+        >>> class Plugin:
+        ...     @emulant.hookimpl
+        ...     def emulant_priors(self):
+        ...         return {"gentle_example": Gentle}
+        >>> emulant.register(Plugin())
+        >>> x = np.linspace(0, 1, 12)
+        >>> model = emulant.fit(x, np.sin(3 * x), prior="gentle_example")
+    """
     registry = _REGISTRY.loaded()
     offered = _offered(plugin, getattr(plugin, "__name__", type(plugin).__name__))
     with registry.lock:

@@ -22,11 +22,33 @@ __all__ = ["EmulantRegressor"]
 
 
 class EmulantRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
-    """A Gaussian-process regressor. The fitted `emulant.Model` is `model_`.
+    """A Gaussian-process regressor for scikit-learn. The fitted `emulant.Model` is `model_`.
 
-    The parameters are those of `emulant.fit`, with `random_state` for its seed. Its `transform` is
-    called `transform_output`, since scikit-learn takes whatever has that name for a transformer.
-    There and in `outputs`, None stands for the default of `emulant.fit`.
+    The parameters are those of `emulant.fit`, whose documentation lists their choices.
+
+    Args:
+        kernel: The covariance function.
+        noise: The noise model.
+        prior: The prior on the hyperparameters.
+        trend: The mean function.
+        optimizer: The search for the hyperparameters.
+        warp: Whether to warp the inputs.
+        process: "gaussian" or "student_t".
+        degrees_of_freedom: Those of a Student-t process, or None to estimate them.
+        likelihood: "restricted" or "plain".
+        transform_output: What `fit` calls `transform`, or None for its default. scikit-learn would
+            take anything with that name for a transformer.
+        output_bounds: Limits `(low, high)` that predictions respect.
+        outputs: Which outputs share a kernel, or None for the default of `fit`.
+        solver: "auto", "dense" or "sparse".
+        space: The region of interest.
+        threads: The number of threads to use.
+        random_state: The seed of the fit, or a NumPy `RandomState` to draw it from.
+
+    Examples:
+        >>> from emulant.sklearn import EmulantRegressor
+        >>> X = np.linspace(0, 1, 12)[:, None]
+        >>> regressor = EmulantRegressor(kernel="matern52").fit(X, np.sin(3 * X[:, 0]))
     """
 
     def __init__(
@@ -57,7 +79,19 @@ class EmulantRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
         self.space, self.threads, self.random_state = space, threads, random_state
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Fit to runs; y is (N,) or (N, outputs)."""
+        """Fit the regressor to some runs.
+
+        Args:
+            X: The inputs, as an array or a data frame with a row for each run.
+            y: The outputs: one value for each run, or a row of several.
+
+        Returns:
+            The regressor itself.
+
+        Examples:
+            >>> EmulantRegressor().fit(X, np.sin(3 * X[:, 0])).model_.n_runs
+            12
+        """
         if has_labels(X, self.space):
             X, y = validate_data(self, X, y, skip_check_array=True)
             y = np.asarray(y)
@@ -75,7 +109,24 @@ class EmulantRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
     def predict(
         self, X: Any, return_std: bool = False, return_cov: bool = False, *, latent: bool = False
     ) -> Array | tuple[Array, Array]:
-        """The mean, and if asked the spread of new runs about it, or with `latent` its own."""
+        """Predict at new points.
+
+        Args:
+            X: The points, with a row for each.
+            return_std: Whether to return the standard deviations too.
+            return_cov: Whether to return the covariance between the points too. Only one of the two
+                may be asked for.
+            latent: If true, that spread is of the simulator's mean. If false, it is of new runs,
+                with their noise.
+
+        Returns:
+            The mean at each point, or a pair of that and the spread that was asked for.
+
+        Examples:
+            >>> mean, sd = regressor.predict([[0.5]], return_std=True)
+            >>> mean.round(2)
+            array([1.])
+        """
         if return_std and return_cov:
             raise InputError("Ask for return_std or return_cov, not both.")
         check_is_fitted(self)

@@ -20,7 +20,13 @@ class _BuiltIn(Transform):
 
 
 class Log(_BuiltIn):
-    """The logarithm, for a positive output that spans decades."""
+    """The logarithm, for a positive output that spans decades.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> transform = emulant.transforms.Log()
+        >>> model = emulant.fit(x, np.exp(5 * np.sin(3 * x)), transform=transform)
+    """
 
     _name = "log"
 
@@ -32,7 +38,13 @@ class Log(_BuiltIn):
 
 
 class Sqrt(_BuiltIn):
-    """The square root, for a count."""
+    """The square root, for a count.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> transform = emulant.transforms.Sqrt()
+        >>> model = emulant.fit(x, (1 + np.sin(3 * x)) ** 2, transform=transform)
+    """
 
     _name = "sqrt"
 
@@ -44,7 +56,13 @@ class Sqrt(_BuiltIn):
 
 
 class Logit(_BuiltIn):
-    """The logit, for an output that saturates at two bounds."""
+    """The logit, for an output that saturates at two bounds.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> transform = emulant.transforms.Logit()
+        >>> model = emulant.fit(x, 1 / (1 + np.exp(-4 * np.cos(3 * x))), transform=transform)
+    """
 
     _name = "logit"
 
@@ -56,13 +74,25 @@ class Logit(_BuiltIn):
 
 
 class ShiftedLog(Log):
-    """The logarithm of the distance from an origin just beyond the runs."""
+    """The logarithm of the distance from an origin just beyond the runs.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> transform = emulant.transforms.ShiftedLog()
+        >>> model = emulant.fit(x, np.exp(2 * np.sin(3 * x)) - 3, transform=transform)
+    """
 
     _name = "shifted_log"
 
 
 class ShiftedLogit(Logit):
-    """The logit between points just outside the least and the greatest run."""
+    """The logit between points just outside the least and the greatest run.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> transform = emulant.transforms.ShiftedLogit()
+        >>> model = emulant.fit(x, np.tanh(2 * np.cos(3 * x)), transform=transform)
+    """
 
     _name = "shifted_logit"
 

@@ -158,4 +158,4 @@ def test_noise_that_few_single_runs_cannot_rule_out_stays_in_the_intervals():
 def test_the_summary_says_what_auto_chose_and_how_to_fix_it():
     model = emulant.fit(*noisy_runs(40, most=8))
     for fixing in (f"noise={model.noise_name!r}", f"kernel={model.kernel_name!r}", "warp="):
-        assert f"Fix it with {fixing}" in repr(model)
+        assert f"To always use it, pass {fixing}" in repr(model)

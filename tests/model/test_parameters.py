@@ -119,7 +119,7 @@ def test_poor_calibration_is_warned_of(variance, verdict):
         plain_fit(*noisy_runs(40), kernel=kernel, noise=noise.Known(variance))
 
 
-def test_the_summary_says_what_was_chosen_and_how_to_fix_it():
+def test_the_summary_says_what_was_chosen_and_how_to_keep_that_choice():
     model = emulant.fit(*noisy_runs(40), input_names=["rate", "<b>"])
     text = repr(model)
     assert "100 runs at 40 sites" in text and "rate" in text

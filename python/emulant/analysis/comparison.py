@@ -1,10 +1,12 @@
 """Two models of the same runs, side by side."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from emulant.data.arrays import Array
+from emulant.data.export import data_frame
 from emulant.data.labels import label_text
 from emulant.data.runs import Runs
 from emulant.errors import InputError
@@ -13,25 +15,71 @@ from emulant.model import Model, predictor_of
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each difference is the first model's figure less the second's: above 0 favours the first."""
+    """Two models of the same runs, side by side, as `compare` returns them.
+
+    Each difference is the first model's figure minus the second's, so above 0 favours the first.
+
+    Attributes:
+        log_likelihood_difference: The difference in log likelihood. It makes no allowance for a
+            model's extra parameters.
+        score_difference: The difference in the runs' mean score, with each run predicted without
+            its own site.
+        standard_error: The standard error of the score difference, over the sites.
+
+    Examples:
+        >>> x = np.repeat(np.linspace(0, 1, 20), 6)
+        >>> y = np.sin(3 * x) + np.random.default_rng(0).normal(0, 0.01 + x**2 / 2)
+        >>> varying, constant = (emulant.fit(x, y, noise=each) for each in ("varying", "constant"))
+        >>> comparison = emulant.compare(varying, constant)
+        >>> comparison.score_difference > 0
+        True
+    """
 
     log_likelihood_difference: float
-    """It makes no allowance for a model's extra parameters."""
     score_difference: float
-    """Of the runs' mean score, each predicted without its own site."""
     standard_error: float
-    """Of the score difference, over sites."""
 
     @property
     def preferred(self) -> int | None:
-        """0 or 1 for the model whose score is better by two standard errors; else None."""
+        """0 or 1 for the model whose score is better by two standard errors, or else None."""
         if abs(self.score_difference) <= 2 * self.standard_error:
             return None
         return int(self.score_difference < 0)
 
+    def to_frame(self, library: str | None = None) -> Any:
+        """Make a data frame of one row.
+
+        Args:
+            library: "pandas" or "polars". By default it is whichever is installed, with pandas
+                first.
+
+        Returns:
+            A frame of the two differences and the standard error.
+
+        Examples:
+            >>> comparison.to_frame().shape
+            (1, 3)
+        """
+        return data_frame(library, {name: [value] for name, value in vars(self).items()})
+
 
 def compare(first: Model, second: Model) -> Comparison:
-    """Compare two models that were fitted to the same runs."""
+    """Compare two models that were fitted to the same runs, by leave-one-out cross-validation.
+
+    Args:
+        first: One model.
+        second: Another model of the same runs.
+
+    Returns:
+        A `Comparison`, whose `preferred` says which model is clearly better, if either is.
+
+    Examples:
+        >>> x = np.repeat(np.linspace(0, 1, 20), 6)
+        >>> y = np.sin(3 * x) + np.random.default_rng(0).normal(0, 0.01 + x**2 / 2)
+        >>> varying, constant = (emulant.fit(x, y, noise=each) for each in ("varying", "constant"))
+        >>> emulant.compare(varying, constant).preferred
+        0
+    """
     (one, scores), (other, other_scores) = _scored(first), _scored(second)
     if one.means.shape != other.means.shape or not (
         np.array_equal(one.sites, other.sites)

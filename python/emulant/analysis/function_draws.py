@@ -9,12 +9,13 @@ point has its full variance, and the remainder cannot average away over points t
 from __future__ import annotations  # so that numpy.random loads on first use
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from emulant.data.arrays import Array, Indices
+from emulant.data.arrays import Array, Indices, Names
+from emulant.data.export import data_frame
 from emulant.data.scales import OutputScales, Spread
 from emulant.model import Distribution, Joined, Model, predictor_of
 
@@ -26,18 +27,73 @@ _LEVEL_SHARE, _GAIN_SHARE = 0.2, 0.08
 
 @dataclass(frozen=True)
 class Uncertain:
-    """A figure, and an interval for it. Each is an array by output if the model has several."""
+    """A figure with an interval, as the attributes and methods of a `Propagation` return it.
+
+    Each of the three is a number, or an array by output if the model has several.
+
+    Attributes:
+        value: The estimate, which `float()` also gives.
+        low: The low end of the interval.
+        high: The high end of the interval.
+        output_names: The names of the outputs.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> mean = emulant.propagate(model, {"rate": 0.5}).mean
+        >>> round(mean.value, 1), mean.low < mean.value < mean.high
+        (1.2, True)
+    """
 
     value: Any
     low: Any
     high: Any
+    output_names: Names = field(default=(), repr=False, compare=False)
 
     @classmethod
-    def stacked(cls, each: list[tuple[Any, Any, Any]]) -> Uncertain:
-        """From a value and its two ends for each output."""
+    def stacked(cls, each: list[tuple[Any, Any, Any]], outputs: Names = ()) -> Uncertain:
+        """Join the figures of several outputs into one.
+
+        Args:
+            each: For each output, its value, its low end and its high end.
+            outputs: The names of the outputs.
+
+        Returns:
+            The figure, with plain numbers if there is only one output.
+
+        Examples:
+            >>> emulant.analysis.Uncertain.stacked([(2, 1, 3), (5, 4, 6)], ("lift", "drag")).value
+            array([2, 5])
+        """
         if len(each) == 1:
-            return cls(*(x if np.ndim(x) else float(x) for x in each[0]))
-        return cls(*(np.stack(parts, axis=-1) for parts in zip(*each, strict=True)))
+            value, low, high = (x if np.ndim(x) else float(x) for x in each[0])
+        else:
+            value, low, high = (np.stack(parts, axis=-1) for parts in zip(*each, strict=True))
+        return cls(value, low, high, outputs)
+
+    @property
+    def by_output(self) -> dict[str, tuple[float, float, float]]:
+        """The value, the low end and the high end for each output, by its name."""
+        columns = (np.ravel(each).tolist() for each in (self.value, self.low, self.high))
+        return dict(zip(self.output_names, zip(*columns, strict=True), strict=True))
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """Make a data frame with a row for each output.
+
+        Args:
+            library: "pandas" or "polars". By default it is whichever is installed, with pandas
+                first.
+
+        Returns:
+            A frame of the value and the ends of its interval.
+
+        Examples:
+            >>> list(mean.to_frame().columns)
+            ['value', 'low', 'high']
+        """
+        columns = {name: np.ravel(getattr(self, name)) for name in ("value", "low", "high")}
+        return data_frame(library, columns, {"output": self.output_names})
 
     def __float__(self) -> float:
         return float(self.value)

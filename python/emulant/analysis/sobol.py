@@ -12,9 +12,10 @@ from emulant.analysis.distributions import Marginals, is_distribution
 from emulant.analysis.function_draws import FunctionDraws, Uncertain, interval_of
 from emulant.analysis.reach import beyond_reach
 from emulant.data.arrays import Array, Names, Rows, whole_number
+from emulant.data.export import data_frame, for_each_output
 from emulant.data.wording import listed
 from emulant.errors import EmulantWarning, InputError
-from emulant.model import Model, half_width, predictor_of, require_memory
+from emulant.model import Model, checked_level, predictor_of, require_memory
 
 _BATCHES = 8
 _DRAWS = 200
@@ -25,19 +26,73 @@ _CURVE_POINTS = 21
 
 @dataclass(frozen=True)
 class MainEffect:
-    """The mean output at each of one input's `values`, averaged over all the other inputs."""
+    """The mean output along one input, averaged over all the other inputs.
+
+    `SobolIndices.main_effects` holds one for each input.
+
+    Attributes:
+        values: The values of the input along the curve.
+        mean: The average output at each of those values.
+        low: The low end of its interval, which allows for the emulator's uncertainty.
+        high: The high end of that interval.
+        name: The name of the input.
+        output_names: The names of the outputs, over which the last axis runs if there are several.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> effect = emulant.sobol_indices(model, points=256).main_effects["load"]
+        >>> round(float(effect.mean[-1] - effect.mean[0]), 1)
+        0.5
+    """
 
     values: Rows
     mean: Array
     low: Array
     high: Array
+    name: str = ""
+    output_names: Names = ()
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """Make a data frame with a row for each value of the input.
+
+        Args:
+            library: "pandas" or "polars". By default it is whichever is installed, with pandas
+                first.
+
+        Returns:
+            A frame of the mean and its interval.
+
+        Examples:
+            >>> list(effect.to_frame().columns)
+            ['mean', 'low', 'high']
+        """
+        columns = {"mean": self.mean, "low": self.low, "high": self.high}
+        return data_frame(
+            library, for_each_output(columns, self.output_names), {self.name: self.values}
+        )
 
 
 @dataclass(frozen=True)
 class SobolIndices:
-    """Each input's share of the predicted mean's variance: alone, and with its interactions.
+    """Each input's share of the variance of the predicted mean, as `sobol_indices` returns it.
 
-    The intervals allow for the emulator's uncertainty, and are computed when first wanted.
+    The arrays have an entry for each input, and a last axis over any several outputs. The intervals
+    allow for the emulator's uncertainty, and are computed when they are first wanted.
+
+    Attributes:
+        names: The names of the inputs.
+        first: The first-order indices: the share that is due to each input alone.
+        total: The total indices: the share that is due to each input and all its interactions.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> indices = emulant.sobol_indices(model, points=256)
+        >>> indices.first.round(1)
+        array([0.8, 0.2])
     """
 
     names: Names
@@ -47,30 +102,71 @@ class SobolIndices:
 
     @property
     def first_interval(self) -> tuple[Array, Array]:
+        """The low and the high ends of the intervals of `first`."""
         return self._design.intervals[0]  # type: ignore[no-any-return]
 
     @property
     def total_interval(self) -> tuple[Array, Array]:
+        """The low and the high ends of the intervals of `total`."""
         return self._design.intervals[1]  # type: ignore[no-any-return]
 
     @property
     def main_effects(self) -> dict[str, MainEffect]:
-        """A curve for each input that varies."""
+        """The main effect of each input that varies, by its name."""
         return self._design.main_effects  # type: ignore[no-any-return]
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """Make a data frame with a row for each input.
+
+        Args:
+            library: "pandas" or "polars". By default it is whichever is installed, with pandas
+                first.
+
+        Returns:
+            A frame of both indices and their intervals. With several outputs, each column's name
+                begins with its output's.
+
+        Examples:
+            >>> list(indices.to_frame().columns)
+            ['first', 'first_low', 'first_high', 'total', 'total_low', 'total_high']
+        """
+        columns: dict[str, Array] = {}
+        for kind in ("first", "total"):
+            low, high = getattr(self, f"{kind}_interval")
+            columns |= {kind: getattr(self, kind), f"{kind}_low": low, f"{kind}_high": high}
+        outputs = self._design.output_names
+        return data_frame(library, for_each_output(columns, outputs), {"input": self.names})
 
 
 def sobol_indices(
     model: Model, space: Any = None, *, points: int = 4096, seed: int = 0, level: float = 0.95
 ) -> SobolIndices:
-    """For independent inputs, which by default are uniform over the model's space.
+    """Find how much of the output's variance is due to each input, by Sobol's method.
 
-    `space` is another space, or a dict of distributions as `propagate` takes it. The estimators are
-    Saltelli's and Jansen's, on `points` quasi-random pairs. `level` is that of the intervals.
+    The inputs must be independent. The estimators are those of Saltelli and of Jansen.
+
+    Args:
+        model: A model from `emulant.fit` or `emulant.load`.
+        space: How the inputs vary: a `Space` or a dict of ranges, over which they are uniform, or a
+            dict of distributions as `propagate` takes it. By default it is the model's own space.
+        points: The number of quasi-random pairs of points, which is rounded up to a power of 2.
+        seed: The seed of the random numbers. Equal seeds give equal results.
+        level: The probability of each interval, between 0 and 1.
+
+    Returns:
+        The `SobolIndices`, with their intervals and each input's main effect.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> emulant.sobol_indices(model).total.round(1)
+        array([0.8, 0.2])
     """
     from scipy.stats import qmc
 
     predictor_of(model)
-    half_width(level, None)  # which checks the level
+    checked_level(level)
     at_shares, d = _quantile_function(model, space), len(model.input_names)
     power = (whole_number(points, "points", 2, 2**30) - 1).bit_length()
     needed = 8.0 * 2**power * (d + len(model.output_names))
@@ -104,7 +200,7 @@ class _Design:
     ) -> None:
         self.A, self._B, self._at_shares = at_shares(of_a), at_shares(of_b), at_shares
         self._model, self._level, self._seed = model, level, seed
-        self._outputs = range(len(model.output_names))
+        self.output_names, self._outputs = model.output_names, range(len(model.output_names))
 
     def shaped(self, figures: Array) -> Array:
         return figures[..., 0] if len(self._outputs) == 1 else figures
@@ -142,7 +238,8 @@ class _Design:
         return {self._model.input_names[at]: self._main_effect(at) for at in varying}
 
     def _main_effect(self, position: int) -> MainEffect:
-        kind = self._model.space.inputs[self._model.input_names[position]]
+        name = self._model.input_names[position]
+        kind = self._model.space.inputs[name]
         shares = np.linspace(0.005, 0.995, _CURVE_POINTS)[:, None] + 0 * self.A[0]
         values = np.unique((self.A if kind.labels else self._at_shares(shares))[:, position])
 
@@ -168,7 +265,8 @@ class _Design:
             each.append(
                 (mean, *interval_of(mean, mean + drawn - drawn.mean(axis=0), own, self._level))
             )
-        return MainEffect(kind.labelled(values), *vars(Uncertain.stacked(each)).values())
+        curve, names = Uncertain.stacked(each), self._model.output_names
+        return MainEffect(kind.labelled(values), curve.value, curve.low, curve.high, name, names)
 
     def _mixed(self, position: int) -> Array:
         return np.where(np.arange(self.A.shape[1]) == position, self._B, self.A)

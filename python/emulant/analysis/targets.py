@@ -14,7 +14,15 @@ from emulant.model import Model
 
 @dataclass(frozen=True)
 class Observed:
-    """A measured value, with the standard deviation of its error."""
+    """A measured value with its error, as a target of `history_match` or for `calibrate`.
+
+    Args:
+        value: The value that was measured.
+        sd: The standard deviation of its error.
+
+    Examples:
+        >>> targets = {"ill": emulant.Observed(169, sd=8.45)}
+    """
 
     value: float
     sd: float = 0.0

@@ -30,7 +30,22 @@ def main() -> NoReturn:
 
 
 def run(arguments: Sequence[str]) -> int:
-    """Run one command and return its exit status. A plugin's own exception passes through."""
+    """Run one command of the command line in this process.
+
+    A plugin's own exception passes through, with its traceback.
+
+    Args:
+        arguments: The words that would follow `emulant` in a shell.
+
+    Returns:
+        The exit status, which is 0 for success and 2 for bad input.
+
+    Examples:
+        >>> from emulant import cli
+        >>> cli.run(["--version"])
+        emulant ...
+        0
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", EmulantWarning)
@@ -54,9 +69,9 @@ def run(arguments: Sequence[str]) -> int:
 def _dispatch(arguments: list[str]) -> int:
     import typer
 
-    from emulant.cli.application import build
+    from emulant.cli.application import runnable
 
-    command = typer.main.get_command(build())
+    command = runnable()
     try:
         with command.make_context("emulant", arguments or ["--help"]) as context:
             command.invoke(context)

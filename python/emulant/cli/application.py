@@ -1,6 +1,7 @@
 """The list of commands."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
@@ -9,6 +10,29 @@ from emulant.cli.fit import fit
 from emulant.cli.plugins import plugins
 from emulant.cli.predict import predict
 from emulant.cli.suggest import suggest
+
+
+def runnable() -> Any:
+    """The application as a command to run, whose help shows no value after a switch."""
+    top: Any = typer.main.get_command(build())
+    for each in (top, *top.commands.values()):
+        each.get_params = _without_values_for_switches(each.get_params)
+    return top
+
+
+def _without_values_for_switches(
+    get_params: Callable[[Any], list[Any]],
+) -> Callable[[Any], list[Any]]:
+    """Typer would list `--check <bool>`. Its own --help is made late, so this wraps the getter."""
+
+    def params(context: Any) -> list[Any]:
+        found = get_params(context)
+        for each in found:
+            if getattr(each, "is_flag", False):
+                each.metavar = ""
+        return found
+
+    return params
 
 
 def build() -> typer.Typer:

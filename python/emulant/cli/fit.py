@@ -39,6 +39,12 @@ def fit(
     ],
     out: Annotated[Path | None, Option("--out", "-o", help="Save the model here.")] = None,
     test: Annotated[Path | None, Option(help="Score the model on these held-out runs.")] = None,
+    folds: Annotated[
+        int | None,
+        Option(
+            help="Also score it by cross-validation, which fits N more times.", metavar="N", min=2
+        ),
+    ] = None,
     report: Annotated[Path | None, Option(help="Write an HTML report here.")] = None,
     unit: Annotated[
         list[str] | None,
@@ -75,19 +81,17 @@ def fit(
     space = _space(runs, ranges, units, linear)
     names = runs.input_names
     found = NumberedSites(runs.X, {names.index(k): given for k, given in runs.categories.items()})
+    X = found if space is None else space.labelled(runs.X)
+    options: dict[str, Any] = model_options | {
+        "space": space,
+        "input_names": runs.input_names,
+        "output_names": runs.output_names,
+        "output_units": {name: units.get(name, "") for name in runs.output_names},
+        "seed": seed,
+        "threads": threads,
+    }
     with FitProgress() as progress:
-        model = emulant.fit(
-            found if space is None else space.labelled(runs.X),
-            _squeezed(runs),
-            space=space,
-            input_names=runs.input_names,
-            output_names=runs.output_names,
-            output_units={name: units.get(name, "") for name in runs.output_names},
-            seed=seed,
-            threads=threads,
-            progress=progress,
-            **model_options,
-        )
+        model = emulant.fit(X, _squeezed(runs), progress=progress, **options)
     if out is not None:
         model.save(out)  # before anything else can fail
     print(_summary(model))
@@ -95,9 +99,13 @@ def fit(
     if held is not None:
         held = dataclasses.replace(held, X=model.space.labelled(held.X))
         scores = model.evaluate(held.X, _squeezed(held))
-        print(_describe_scores(scores, len(held.X)))
-        if 1 < len(runs.output_names) <= _MOST_OUTPUTS_SHOWN:
-            print(_scores_by_output(scores))
+        print(_describe_scores(scores, f"On {scores.runs:,} test runs"))
+    if folds is not None:
+        with FitProgress() as progress:
+            crossed = emulant.cross_validate(
+                X, _squeezed(runs), folds, progress=progress, **options
+            )
+        print(_describe_scores(crossed, f"By {folds}-fold cross-validation"))
     note(f"Saved the model to {out}" if out else "The model is not saved; --out FILE saves it.")
     if report is not None:
         from emulant.report import write_report
@@ -136,15 +144,17 @@ def _summary(model: "Model") -> str:
     return re.sub(r"(?m)^ +auto  .*$", with_flags, repr(model))
 
 
-def _describe_scores(scores: "Scores", count: int) -> str:
+def _describe_scores(scores: "Scores", heading: str) -> str:
+    has_table = 1 < len(scores.by_output) <= _MOST_OUTPUTS_SHOWN
     return "\n".join(
         [
-            f"\nOn {count:,} test runs",
+            f"\n{heading}",
             f"  score            {scores.score:.4f}",
             f"  rmse             {scores.rmse:.5g}",
             f"  crps             {scores.crps:.5g}",
             f"  coverage         {scores.coverage:.3f}  (of 95% intervals)",
             f"  interval length  {scores.interval_length:.5g}",
+            *([_scores_by_output(scores)] if has_table else []),
         ]
     )
 

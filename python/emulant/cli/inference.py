@@ -164,7 +164,6 @@ def propagate(
 ) -> None:
     """Find how the outputs are spread when the inputs are uncertain."""
     from emulant.analysis.columns import by_output
-    from emulant.report.inference import figures_of
 
     keys = ("inputs", "sample", "quantiles", "above", "sobol", "latent", "level", "seed")
     given, table = _read(file, keys, "sample", [out, report], model_file)
@@ -191,7 +190,7 @@ def propagate(
     spread = emulant.propagate(model, inputs, latent=given.get("latent", False), **common)
     if unstated := spread.inputs.unstated:
         note(f"Taken to be uniform over their ranges: {', '.join(unstated)}.")
-    rows = figures_of(spread, quantiles, limits)
+    rows = spread.summary(quantiles, limits)
     indices = emulant.sobol_indices(model, inputs, **common) if given.get("sobol") else None
     rows += [] if indices is None else _rows_of(indices, names)
     emit(format_csv(["output", "figure", "value", "low", "high"], rows), out)

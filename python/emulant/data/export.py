@@ -2,7 +2,7 @@
 
 import importlib
 import importlib.util
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ _LIBRARIES = ("pandas", "polars")
 def data_frame(
     library: str | None,
     columns: Mapping[str, Any],
-    labels: Mapping[str, Sequence[Any]] | None = None,
+    labels: Mapping[str, Any] | None = None,
     index: Any = None,
 ) -> Any:
     """Make a frame of these columns in `library`, or else in the first that is installed.

@@ -13,6 +13,7 @@ import numpy as np
 
 from emulant.data.arrays import Array, Indices, Rows, is_number
 from emulant.data.labels import MOST_LEVELS, Label, as_label, label_text, loosely, quoted
+from emulant.data.wording import joined
 from emulant.errors import InputError, unknown_name
 
 
@@ -76,6 +77,12 @@ class Input(ABC):
         """One value, for a sentence."""
         return f"{value:.{digits}g}"
 
+    def extent(self, values: Any) -> str:
+        """The range of some values, or the levels among them, for a sentence."""
+        if self.labels:
+            return joined([self.text(level) for level in sorted(set(values))])
+        return f"{self.text(min(values), 4)} to {self.text(max(values), 4)}"
+
     def grid(self) -> Array:
         """Every value of an input that takes finitely many."""
         return self.bounds[0] + np.arange(self.level_count, dtype=float)
@@ -126,7 +133,17 @@ class Input(ABC):
 
 @dataclass(frozen=True)
 class Real(Input):
-    """A continuous input. With `log`, it is modelled and searched on the log scale."""
+    """A continuous input.
+
+    Args:
+        low: The least value.
+        high: The greatest value.
+        log: Whether to model and search the input on the log scale, which needs `low` above 0.
+        unit: The unit that plots and reports show.
+
+    Examples:
+        >>> space = emulant.Space({"dose": emulant.Real(0.1, 100, log=True, unit="mg")})
+    """
 
     kind: ClassVar[str] = "real"
     low: float
@@ -170,7 +187,16 @@ class Real(Input):
 
 @dataclass(frozen=True)
 class Integer(Input):
-    """An input that takes the whole numbers from `low` to `high`, both included."""
+    """An input that takes whole numbers.
+
+    Args:
+        low: The least value, which is included.
+        high: The greatest value, which is included.
+        unit: The unit that plots and reports show.
+
+    Examples:
+        >>> space = emulant.Space({"staff": emulant.Integer(1, 8)})
+    """
 
     kind: ClassVar[str] = "integer"
     low: int
@@ -210,7 +236,15 @@ class Integer(Input):
 
 @dataclass(frozen=True)
 class Fixed(Input):
-    """An input that is held at one value."""
+    """An input that is held constant.
+
+    Args:
+        value: The number at which it is held.
+        unit: The unit that plots and reports show.
+
+    Examples:
+        >>> space = emulant.Space({"rate": (0, 1), "gravity": emulant.Fixed(9.81, unit="m/s²")})
+    """
 
     kind: ClassVar[str] = "fixed"
     value: float
@@ -238,7 +272,7 @@ class Fixed(Input):
         for row in np.flatnonzero(values != self.bounds[0])[:1]:
             return (
                 f"is fixed at {self.value:g}, but row {row} has {values[row]:g}. Give it a range "
-                "in the fit; `suggest` can fix it."
+                "in the fit; `suggest` can still hold it constant."
             )
         return None
 
@@ -248,11 +282,20 @@ class Fixed(Input):
 
 @dataclass(frozen=True)
 class Categorical(Input):
-    """An input that takes one of a list of `levels`, which are text, booleans or numbers.
+    """An input that takes one of a list of levels.
 
-    If they are `ordered`, neighbours in the list are taken to be the most alike. `correlation` is
-    the form of the correlation between levels: "shared", "distances" or "latent". With `own_means`
-    each level also has a mean of its own. Both are chosen by evidence unless they are given.
+    Args:
+        levels: The labels of the levels, which are text, booleans or numbers.
+        ordered: Whether neighbours in the list are taken to be the most alike.
+        unit: The unit that plots and reports show.
+        correlation: How the correlation between levels is modelled. "shared" is one value for every
+            pair, "distances" gives each level its own distance from the others, and "latent" learns
+            a position in a plane for each. "auto" chooses by the evidence.
+        own_means: Whether each level also has a mean of its own: True, False, or "auto" to choose
+            by the evidence.
+
+    Examples:
+        >>> space = emulant.Space({"alloy": emulant.Categorical(["steel", "brass"])})
     """
 
     kind: ClassVar[str] = "categorical"

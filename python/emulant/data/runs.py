@@ -16,7 +16,21 @@ _MOST_RUNS = 2**53  # beyond which a float cannot count
 
 @dataclass(frozen=True)
 class Summary:
-    """Runs given by site. `variances` are sample variances, and are not read where a count is 1."""
+    """Runs that are already summarised by site, which `fit` takes in place of X and y.
+
+    Args:
+        sites: The inputs, with a row for each site.
+        means: The mean output of the runs at each site.
+        counts: The number of runs at each site, or one number for all.
+        variances: The sample variance of the runs at each site. It is not read where the count is
+            1.
+
+    Examples:
+        >>> sites = np.linspace(0, 1, 8)
+        >>> summary = emulant.Summary(sites, np.sin(3 * sites), counts=5, variances=0.01)
+        >>> emulant.fit(summary).n_runs
+        40
+    """
 
     sites: Any
     means: Any
@@ -24,7 +38,20 @@ class Summary:
     variances: Any = None
 
     def spread(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
-        """The checked counts, and the within-site sums of squares, for means of this shape."""
+        """Check the counts and the variances, and put them in the form that a fit needs.
+
+        Args:
+            shape: The shape of the means, as (sites, outputs).
+
+        Returns:
+            The count at each site, and the sum of the squared deviations of its runs from their
+                mean.
+
+        Examples:
+            >>> counts, squares = summary.spread((8, 1))
+            >>> float(squares[0, 0])
+            0.04
+        """
         counts = as_matrix(self.counts, "counts")[0].ravel()
         are_counts = np.all((counts >= 1) & (counts % 1 == 0)) and counts.sum() <= _MOST_RUNS
         if len(counts) not in (1, shape[0]) or not are_counts:

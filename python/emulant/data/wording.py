@@ -1,6 +1,7 @@
 """Numbers and lists, written out for messages, summaries and reports."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,12 @@ def number(value: float, digits: int = 3) -> str:
     if isinstance(value, int | np.integer) or 10**digits <= abs(value) + 0.5 < 1e9:
         return f"{value:,.0f}"
     return f"{value + 0.0:.{digits}g}"
+
+
+def span(values: Any) -> str:
+    """Write the range of some numbers, from the least to the greatest."""
+    low, high = (f"{value:.3g}" for value in (np.min(values), np.max(values)))
+    return low if low == high else f"{low} to {high}"
 
 
 def counted(count: int, noun: str) -> str:

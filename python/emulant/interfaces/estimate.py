@@ -14,7 +14,19 @@ _FIELDS = ("start", "lower", "upper")
 
 @dataclass(frozen=True)
 class Estimate:
-    """A parameter that is estimated, from `start` and within the bounds. Each may be left out."""
+    """A hyperparameter that is estimated, with a starting value or bounds of your own.
+
+    Wherever an `Estimate` is accepted, a plain number holds the hyperparameter constant instead.
+
+    Args:
+        start: The value at which the search starts. By default the fit chooses it.
+        lower: The least value that it may take.
+        upper: The greatest value that it may take.
+
+    Examples:
+        >>> estimate = emulant.Estimate(start=0.5, lower=0.1, upper=10)
+        >>> kernel = emulant.kernels.Matern52(lengthscales=estimate)
+    """
 
     start: float | None = None
     lower: float | None = None
@@ -30,7 +42,21 @@ class Estimate:
 
     @classmethod
     def of(cls, setting: Any, what: str, above: float | None = 0.0) -> "Estimate":
-        """A setting in its full form: None leaves the parameter free, and a number fixes it."""
+        """Check a user's setting of one hyperparameter, and put it in its full form.
+
+        Args:
+            setting: None to leave it free, a number to hold it constant, an `Estimate`, or a dict
+                of an estimate's fields.
+            what: What error messages call the hyperparameter.
+            above: The number that its values must exceed, or None if they may have any sign.
+
+        Returns:
+            The estimate.
+
+        Examples:
+            >>> emulant.Estimate.of(2.0, "period").is_fixed
+            True
+        """
         if setting is None:
             return _FREE
         if isinstance(setting, Mapping):
@@ -49,9 +75,20 @@ class Estimate:
 
     @classmethod
     def each(cls, setting: Any, what: str, names: Names | None) -> list["Estimate"]:
-        """One for each input, from one setting for all, a list, or a mapping by name.
+        """Check a user's settings of a hyperparameter that every input has.
 
-        Without `names` the entries are only checked.
+        Args:
+            setting: One setting for all the inputs, a list with one for each, or a dict by input.
+            what: What error messages call the hyperparameter.
+            names: The names of the inputs, or None to do no more than check the entries.
+
+        Returns:
+            An estimate for each input.
+
+        Examples:
+            >>> each = emulant.Estimate.each({"load": 2.0}, "lengthscales", ("rate", "load"))
+            >>> [estimate.is_fixed for estimate in each]
+            [False, True]
         """
         if isinstance(setting, Mapping) and not set(setting) <= set(_FIELDS) - set(names or ()):
             for key in set(setting) - set(names or setting):
@@ -68,11 +105,22 @@ class Estimate:
 
     @property
     def is_fixed(self) -> bool:
-        """Whether the bounds meet."""
+        """Whether the bounds meet, so that the hyperparameter is held constant."""
         return self.lower is not None and self.lower == self.upper
 
     def over(self, usual: "Estimate") -> "Estimate":
-        """With what is left out taken from `usual`, whose start is moved within the bounds."""
+        """Fill in the fields that are left out.
+
+        Args:
+            usual: The estimate to take them from. Its start is moved within the bounds.
+
+        Returns:
+            The combined estimate.
+
+        Examples:
+            >>> emulant.Estimate(lower=2.0).over(estimate)
+            Estimate(start=2.0, lower=2.0, upper=10.0)
+        """
         fields = usual.scaled(1) | self.scaled(1)
         if self.start is None and usual.start is not None:
             fields["start"] = max(fields.get("lower", -np.inf), usual.start)
@@ -80,7 +128,18 @@ class Estimate:
         return Estimate(**fields)
 
     def scaled(self, unit: float) -> dict[str, float]:
-        """The fields that are given, in multiples of `unit`."""
+        """Express the fields that are given in another unit.
+
+        Args:
+            unit: The number to divide each by.
+
+        Returns:
+            The results, by the names of the fields.
+
+        Examples:
+            >>> estimate.scaled(10)
+            {'start': 0.05, 'lower': 0.01, 'upper': 1.0}
+        """
         return {name: float(x / unit) for name, x in vars(self).items() if x is not None}
 
 

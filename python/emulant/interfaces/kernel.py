@@ -23,12 +23,34 @@ _BOUNDS = ("wide", "conditioning", "distances")
 class Kernel(Part):
     """A positive definite covariance function, up to a factor. It need not be stationary.
 
-    Kernels add and multiply with `+` and `*`, and `inputs` names the columns that one sees. Every
-    kernel has a lengthscale for each of those. `parameters` names any further positive numbers or
-    vectors; each is estimated, passed to the methods by name, and is an option too. Points and
-    lengthscales are in the user's units, with the logarithm taken of log-scaled inputs. A
-    categorical input's column is all 0, and the fit multiplies the kernel by the correlation
-    between levels.
+    Subclass it and define `correlation` to write a kernel. The other methods are optional. Kernels
+    add and multiply with `+` and `*`.
+
+    The class attribute `parameters` names any further positive numbers or vectors. Each is
+    estimated, passed to the methods by name, and is an option too. Points and lengthscales are in
+    the user's units, with the logarithm taken of log-scaled inputs. A categorical input's column is
+    all 0, and the fit multiplies the kernel by the correlation between levels.
+
+    Args:
+        lengthscales: One setting for all the inputs, a list with one for each, or a dict by input.
+            A setting is a number to hold it constant, an `Estimate` to start or bound it, or None
+            to estimate it.
+        shared: Whether all the inputs have one lengthscale, as a share of each one's range.
+        bounds: The rule that bounds free lengthscales. "wide" leaves them almost free,
+            "conditioning" stops them before the matrix is singular, and "distances" takes quantiles
+            of the distances between sites.
+        signal_variance: The variance of the process, in squared output units, as a setting of the
+            same kind.
+        inputs: The names of the inputs that the kernel sees. By default it sees all.
+        **parameters: A setting for any of the kernel's own `parameters`.
+
+    Examples:
+        >>> class Cauchy(emulant.Kernel):
+        ...     def correlation(self, A, B, lengthscales):
+        ...         return 1 / (1 + np.sum(((A[:, None] - B) / lengthscales) ** 2, axis=2))
+        >>> x = np.linspace(0, 1, 12)
+        >>> emulant.fit(x, np.sin(3 * x), kernel=Cauchy()).predict([0.5]).mean.round(2)
+        array([1.])
     """
 
     parameters: ClassVar[Parameters] = {}
@@ -87,25 +109,61 @@ class Kernel(Part):
 
     @abstractmethod
     def correlation(self, A: Array, B: Array, lengthscales: Array, *_: Any, **__: Any) -> Array:
-        """The matrix between the rows of A and the rows of B."""
+        """Compute the kernel between two sets of points. Any `parameters` are passed by name too.
+
+        Args:
+            A: Points, with a row for each.
+            B: More points, with a row for each.
+            lengthscales: One for each input, in its own units.
+
+        Returns:
+            A matrix with a row for each point of A, and a column for each point of B.
+        """
 
     def derivatives(
         self, X: Array, lengthscales: Array, *_: Any, **__: Any
     ) -> Iterable[Array] | None:
-        """The derivative of `correlation(X, X)` in the log of each lengthscale, then parameter.
+        """Differentiate `correlation(X, X)`. Without this method, the fit uses finite differences.
 
-        A vector has one for each entry. That of a `signed` parameter is in the parameter itself.
+        Args:
+            X: Points, with a row for each.
+            lengthscales: One for each input, in its own units.
+
+        Returns:
+            A matrix for the log of each lengthscale, and then for the log of each parameter; or
+                None. A vector has one for each entry. That of a `signed` parameter is the
+                derivative in the parameter itself.
         """
         return None
 
     def diagonal(self, X: Array, lengthscales: Array, *_: Any, **__: Any) -> Array | None:
-        """The kernel between each row and itself. Where that is not 1, this saves work."""
+        """Compute the kernel between each point and itself. Where that is not 1, this saves work.
+
+        Args:
+            X: Points, with a row for each.
+            lengthscales: One for each input, in its own units.
+
+        Returns:
+            A value for each point, or None to have it taken from `correlation`.
+        """
         return None
 
     def integrals(
         self, A: Array, B: Array, lengthscales: Array, low: Array, high: Array, *_: Any, **__: Any
     ) -> tuple[Array, Array] | None:
-        """Averages over x in a box: the matrix of k(a, x) k(x, b), and the vector of k(x, b)."""
+        """Average the kernel over x in a box. Without this method, design uses quadrature.
+
+        Args:
+            A: Points, with a row for each.
+            B: More points, with a row for each.
+            lengthscales: One for each input, in its own units.
+            low: The box's least value of each input.
+            high: Its greatest value of each input.
+
+        Returns:
+            The matrix of the averages of k(a, x) k(x, b), and the vector of those of k(x, b); or
+                None.
+        """
         return None
 
     @classmethod
@@ -113,29 +171,65 @@ class Kernel(Part):
         return super().defaults() | dict(cls.parameters)
 
     def parameters_for(self, low: Array, high: Array) -> Parameters:
-        """The `parameters`, where their number or their bounds depend on the inputs' ranges."""
+        """Give the `parameters`, if their number or their bounds depend on the inputs' ranges.
+
+        Args:
+            low: The least value of each input.
+            high: The greatest value of each input.
+
+        Returns:
+            An `Estimate`, or a list of them for a vector, by the name of each parameter.
+        """
         return self.parameters
 
     def estimates(self, usual: Parameters | None = None) -> dict[str, Any]:
-        """The `parameters`, or other `usual` ones, as this kernel's options amend them."""
+        """Apply the user's settings to the kernel's parameters.
+
+        Args:
+            usual: The parameters to amend. By default they are the class's own `parameters`.
+
+        Returns:
+            The amended `Estimate`, or list of them, by the name of each parameter.
+        """
         return {
             name: _amended(each, self._settings.get(name), name, None if name in self.signed else 0)
             for name, each in (self.parameters if usual is None else usual).items()
         }
 
     def additive_candidates(self) -> Sequence[Kernel]:
-        """Further kernels to weigh if the runs look like a sum of one curve for each input."""
+        """Offer further kernels, for runs that look like a sum of one curve for each input.
+
+        Returns:
+            The kernels for the fit to compare with its best so far. By default there are none.
+        """
         return []
 
     def candidates(self) -> Sequence[Kernel]:
-        """The kernels to choose among, with the safest first."""
+        """Offer several kernels for the fit to choose among.
+
+        Returns:
+            The kernels, with the safest first. By default there is only this one.
+        """
         return [self]
 
     def handicap(self, inputs: int, is_exact: bool) -> float:
-        """As a later candidate, the log evidence that it must gain; infinity rules it out."""
+        """Say how much better than the first candidate this kernel must be, for a fit to choose it.
+
+        Args:
+            inputs: The number of inputs that vary.
+            is_exact: Whether the model has no noise.
+
+        Returns:
+            The log evidence that it must gain. Infinity rules it out.
+        """
         return 1.0
 
     def native(self) -> Native | None:
+        """Describe a built-in part to the Rust core. A plugin leaves this method alone.
+
+        Returns:
+            The description, or None for a part that is computed in Python.
+        """
         return None
 
 
@@ -167,7 +261,14 @@ class Combination(Kernel):
         return [float(each.lower or 0) for each in estimates]
 
     def expanded(self, inputs: Names) -> Kernel:
-        """The sum or product that it stands for, once the numeric inputs that it sees are known."""
+        """Write the kernel out as the sum or the product that it stands for.
+
+        Args:
+            inputs: The names of the numeric inputs that it sees.
+
+        Returns:
+            That sum or product, which is the kernel itself unless it depends on the inputs.
+        """
         return self
 
     def correlation(self, A: Array, B: Array, lengthscales: Array, *_: Any, **__: Any) -> Array:
@@ -178,7 +279,19 @@ class Combination(Kernel):
 
 
 class Sum(Combination):
-    """A sum of kernels, as `+` makes it. Each term's share of the variance is estimated."""
+    """A sum of kernels, as `+` makes it. Each term's share of the variance is estimated.
+
+    Args:
+        terms: The kernels to add.
+        inputs: The names of the inputs that a term sees, unless it names its own. By default it
+            sees all.
+        signal_variance: The variance of the whole sum: a number to hold it constant, an `Estimate`
+            to start or bound it, or None to estimate it.
+
+    Examples:
+        >>> emulant.kernels.Matern52() + emulant.kernels.Linear()
+        Sum(terms=[Matern52(), Linear()])
+    """
 
     nested: ClassVar = {"terms": "kernel"}
 
@@ -198,7 +311,17 @@ class Sum(Combination):
 
 
 class Product(Combination):
-    """A product of kernels, as `*` makes it."""
+    """A product of kernels, as `*` makes it.
+
+    Args:
+        factors: The kernels to multiply.
+        inputs: The names of the inputs that a factor sees, unless it names its own. By default it
+            sees all.
+
+    Examples:
+        >>> emulant.kernels.Matern52(inputs=["time"]) * emulant.kernels.Gaussian(inputs=["load"])
+        Product(factors=[Matern52(inputs=['time']), Gaussian(inputs=['load'])])
+    """
 
     nested: ClassVar = {"factors": "kernel"}
 

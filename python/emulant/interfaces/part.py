@@ -10,7 +10,16 @@ Native: TypeAlias = dict[str, Any]
 
 
 class Part(ABC):
-    """Remembers the arguments that it was made with."""
+    """The base of kernels, priors and every other kind of part.
+
+    A part remembers the arguments that it was made with. Those are its options, and are what a
+    model file stores of it.
+
+    Examples:
+        >>> kernel = emulant.kernels.PowerExponential(power=1.8)
+        >>> kernel
+        PowerExponential(power=1.8)
+    """
 
     nested: ClassVar[Mapping[str, str]] = {}
     """The options that hold other parts, or lists of them, with the kind of those."""
@@ -27,7 +36,15 @@ class Part(ABC):
 
     @classmethod
     def defaults(cls) -> dict[str, Any]:
-        """Each option with its default, following `**options` up to the base classes."""
+        """List the part's options, following `**options` up to the base classes.
+
+        Returns:
+            Each option's default, by name.
+
+        Examples:
+            >>> kernel.defaults()["power"]
+            1.9
+        """
         found: dict[str, Any] = {}
         for base in (base for base in cls.__mro__ if "__init__" in vars(base)):
             parameters = list(inspect.signature(vars(base)["__init__"]).parameters.values())[1:]
@@ -39,7 +56,15 @@ class Part(ABC):
         return found
 
     def given(self) -> dict[str, Any]:
-        """The options that this part was made with, by name."""
+        """List the options that this part was made with.
+
+        Returns:
+            Each value, by the option's name.
+
+        Examples:
+            >>> kernel.given()
+            {'power': 1.8}
+        """
         arguments, keywords = self._arguments
         return dict(zip(self.defaults() if arguments else (), arguments, strict=False)) | keywords
 

@@ -9,8 +9,9 @@ import numpy as np
 from emulant import _core
 from emulant.data.arrays import Array
 from emulant.data.coding import Coding
+from emulant.data.export import data_frame
 from emulant.data.inputs import Categorical
-from emulant.data.labels import Label
+from emulant.data.labels import Label, label_text
 from emulant.errors import InputError
 from emulant.model.problem import Problem
 
@@ -29,21 +30,63 @@ class LevelModel(NamedTuple):
 
 @dataclass(frozen=True)
 class LevelCorrelation:
-    """How alike the levels of a categorical input are in their response to the other inputs."""
+    """How alike the levels of a categorical input are, as `Model.level_correlation` returns it.
+
+    Attributes:
+        levels: The labels of the levels, in the order of the matrix.
+        ordered: Whether the levels were declared to be in order.
+        matrix: The correlation between each pair of levels, from 0 to 1. Levels near 1 respond
+            alike to the other inputs.
+        form: How that correlation is modelled: "shared", "distances" or "latent".
+        own_means: Whether each level also has a mean of its own, which the matrix leaves out.
+
+    Examples:
+        >>> runs = {"load": np.linspace(0, 1, 12), "alloy": ["soft", "hard"] * 6}
+        >>> mixed = emulant.fit(runs, np.sin(3 * runs["load"]) * np.tile([1, 1.5], 6))
+        >>> alloys = mixed.level_correlation("alloy")
+        >>> alloys.matrix.shape
+        (2, 2)
+    """
 
     levels: tuple[Label, ...]
     ordered: bool
     matrix: Array
-    """The correlation between each pair of levels, from 0 to 1."""
     form: str
-    """It is "shared", "distances" or "latent"."""
     own_means: bool
-    """Whether each level also has a mean of its own, which the matrix leaves out."""
 
     def between(self, first: Label, second: Label) -> float:
-        """The correlation of two levels, given by their labels."""
+        """Look up the correlation of two levels.
+
+        Args:
+            first: The label of one level.
+            second: The label of the other.
+
+        Returns:
+            The correlation, from 0 to 1.
+
+        Examples:
+            >>> alloys.between("soft", "hard") > 0.5
+            True
+        """
         row, column = Categorical(self.levels).numbered(np.array([first, second], object), "Level")
         return float(self.matrix[int(row), int(column)])
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """Make a data frame of the matrix.
+
+        Args:
+            library: "pandas" or "polars". By default it is whichever is installed, with pandas
+                first.
+
+        Returns:
+            A frame with a row and a column for each level, named by its label as text.
+
+        Examples:
+            >>> list(alloys.to_frame().columns)
+            ['hard', 'soft']
+        """
+        names = [label_text(each) for each in self.levels]
+        return data_frame(library, dict(zip(names, self.matrix.T, strict=True)), {"level": names})
 
 
 def core_categories(

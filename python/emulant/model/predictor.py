@@ -10,8 +10,9 @@ from emulant.data.arrays import Array, Indices
 from emulant.data.runs import Runs
 from emulant.model.latent import Latent
 from emulant.model.outputs.acquisition import PooledRegion
+from emulant.model.prediction import Prediction
 from emulant.model.region import Region
-from emulant.model.results import Gradient, LeaveOneOut, Prediction
+from emulant.model.results import Gradient, LeaveOneOut
 
 
 class Predictor(Protocol):

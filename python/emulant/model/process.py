@@ -10,8 +10,9 @@ from emulant.data.scales import Spread
 from emulant.errors import InputError
 from emulant.model import updates
 from emulant.model.distribution import Distribution
+from emulant.model.prediction import Prediction, half_width
 from emulant.model.resources import require_memory
-from emulant.model.results import Gradient, LeaveOneOut, Prediction, half_width
+from emulant.model.results import Gradient, LeaveOneOut
 from emulant.model.state import State
 
 _FEWEST_REPLICATES = 10

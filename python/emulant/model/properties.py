@@ -32,10 +32,12 @@ class Properties:
 
     @property
     def input_names(self) -> Names:
+        """The names of the inputs, in the order of the columns of X."""
         return self._state.labels.inputs
 
     @property
     def output_names(self) -> Names:
+        """The names of the outputs, in the order of the last axis of every result."""
         return self._groups.labels.outputs
 
     @property
@@ -94,15 +96,21 @@ class Properties:
 
     @property
     def noise_variances(self) -> Array:
-        """The noise variance that the model takes for one run at each site."""
+        """The point estimate of one run's noise variance at each site, as the likelihood uses it.
+
+        The noise of a new run is `predict(X).noise_variance`, which the summary and the plots show.
+        That also allows for the uncertainty of this estimate, and for any limit on the output.
+        """
         return np.asarray(self._groups.by_output(parameters.noise_variances))
 
     @property
     def n_runs(self) -> int:
+        """The number of runs, counting every replicate."""
         return int(self._state.runs.counts.sum())
 
     @property
     def n_sites(self) -> int:
+        """The number of distinct rows of X."""
         return len(self._state.order)
 
     @property
@@ -112,11 +120,12 @@ class Properties:
 
     @property
     def kernel_name(self) -> str:
+        """The registered name of the kernel in use."""
         return registry.name_of("kernel", self.kernel)
 
     @property
     def solver_name(self) -> str:
-        """It is "sparse" if any output's predictions are approximated, and otherwise "dense"."""
+        """The solver: "sparse" if any output's predictions are approximated, and else "dense"."""
         names = {str(state.facts["solver"]) for state in self._groups.states}
         return "sparse" if "sparse" in names else "dense"
 
@@ -144,7 +153,7 @@ class Properties:
 
     @property
     def choices(self) -> list[str]:
-        """What `auto` chose, why, and how to fix that choice."""
+        """A sentence for each choice that "auto" made, with the reason and how to always use it."""
         return self._groups.sentences(lambda state: state.reasons, self._groups.reason)
 
     @property
@@ -154,10 +163,10 @@ class Properties:
 
     @property
     def lengthscales(self) -> Array:
-        """In each input's units, or its logarithm's; infinite for an input that does not vary.
+        """One for each input, in its units or those of its logarithm; infinite if it never varies.
 
-        Among groups of outputs it is the shortest, so that no input looks inert that is not. So it
-        is among the parts of a sum or a product.
+        If groups of outputs, or the parts of a sum or a product of kernels, each have their own,
+        this is the shortest. An input then looks inert only if it is inert in all of them.
         """
         each = [parameters.lengthscales(state) for state in self._groups.states]
         return np.asarray(np.min(each, axis=0))
@@ -179,7 +188,7 @@ class Properties:
 
     @property
     def trend_coefficients(self) -> dict[str, Any]:
-        """By term. In a polynomial, each input is measured from the middle of its range."""
+        """The trend's coefficients by term. Each input is measured from the middle of its range."""
         each = [parameters.trend_coefficients(state) for state in self._groups.states]
         return {term: self._groups.stacked([own[term] for own in each]) for term in each[0]}
 
@@ -190,7 +199,7 @@ class Properties:
 
     @property
     def degrees_of_freedom(self) -> float | None:
-        """Of a Student-t process."""
+        """The degrees of freedom of a Student-t process, or None for a Gaussian one."""
         dof = self._state.facts["process_dof"]
         return None if dof is None else float(dof)
 
@@ -201,10 +210,10 @@ class Properties:
 
     @property
     def restricted_log_likelihood(self) -> float:
-        """The same with the trend integrated out, its columns being of inputs coded to length 1."""
+        """The log likelihood with the trend integrated out, for inputs scaled to a range of 1."""
         return sum(parameters.log_likelihood(state, True) for state in self._groups.states)
 
     @property
     def log_prior(self) -> float:
-        """At the fitted parameters, up to a constant."""
+        """The log of the prior's density at the fitted hyperparameters, up to a constant."""
         return float(sum(state.facts["log_prior"] for state in self._groups.states))

@@ -13,6 +13,7 @@ from emulant.data.coding import Coding
 from emulant.data.runs import Runs
 from emulant.data.scales import OutputScales
 from emulant.data.space import Space
+from emulant.data.wording import listed
 from emulant.model.adapters import NoiseAdapter
 from emulant.model.hyperparameters import Choice
 from emulant.model.kernel_layout import KernelLayout
@@ -124,6 +125,10 @@ class State:
     def shaped(self, by_output: Array) -> Any:
         """Without the last axis, which runs over outputs, if y had none."""
         return by_output[..., 0][()] if self.labels.is_flat else by_output
+
+    def place(self, x: Array) -> str:
+        """Write out one point, with each input's name and value."""
+        return listed([f"{name} = {text}" for name, text in self.coding.space.texts(x).items()])
 
     def by_site(self, in_core_order: Array) -> Array:
         """Rows in the order of the model's sites."""

@@ -1,23 +1,21 @@
 """A model in words."""
 
-import html
-
 import numpy as np
 
 from emulant import registry
-from emulant.data.wording import listed
+from emulant.data.arrays import Array
+from emulant.data.markup import captioned_table
+from emulant.data.wording import counted, listed, span
 from emulant.model import parameters
 from emulant.model.categories import levels_in_words
+from emulant.model.diagnostics.performance import UNCHECKED, Performance
 from emulant.model.outputs.groups import Groups
+from emulant.model.process import Process
 from emulant.model.state import State
 
 _DETAILED_GROUPS = 3  # of more groups, each gets a single line
+_PREDICTED_SITES, _EXTREME_SITES = 2000, 32
 _LISTED = 12  # longer lists are cut short
-
-
-def place(state: State, x: np.ndarray) -> str:
-    """One point, with each input's name and value."""
-    return listed([f"{name} = {text}" for name, text in state.coding.space.texts(x).items()])
 
 
 def _of_outputs(state: State) -> list[tuple[str, str]]:
@@ -65,32 +63,49 @@ def _of_solver(state: State) -> list[tuple[str, str]]:
     return [("solver", "sparse, with {:,} inducing points and {:,} neighbours".format(*counts))]
 
 
-def span(values: np.ndarray) -> str:
-    """From the least to the greatest."""
-    low, high = (f"{value:.3g}" for value in (np.min(values), np.max(values)))
-    return low if low == high else f"{low} to {high}"
-
-
 def _by_input(state: State, values: np.ndarray) -> str:
     return listed(
         [f"{n} {value:.3g}" for n, value in zip(state.labels.inputs, values, strict=True)]
     )
 
 
-def _rows(state: State) -> list[tuple[str, str]]:
-    """Labelled lines on one process."""
-    options, facts = state.options, state.facts
-    noise = registry.name_of("noise", state.choice.noise)
+def _of_noise(state: State) -> str:
+    """The noise model, with the standard deviation that predictions at the sites give it."""
+    facts, noise = state.facts, registry.name_of("noise", state.choice.noise)
     if facts["is_deterministic"]:
         noise += f", nugget {facts['nugget']:.2g}"
+        if state.allowance:
+            sd = span(np.sqrt(state.allowance) * state.coding.scales)
+            noise += f"; between the sites, predictions allow for noise of sd {sd}"
+            noise += ", once transformed" * state.scales.has_transform
     else:
-        noise += f", sd {span(np.sqrt(parameters.noise_variances(state)))}"
+        noise += f", sd {span(_noise_sds(state))}"
         if facts["is_constant"] and facts["gain_over_constant"] is not None:
             noise += " (fell back to constant, which is more likely)"
     if state.discounted:
-        noise += (
-            f"; discounts rows {listed([str(row) for row in state.discounted])}, counting from 0"
-        )
+        noise += f"; discounts rows {listed(state.discounted)}, counting from 0"
+    return noise
+
+
+def _noise_sds(state: State) -> Array:
+    """Among very many sites, only those with about the least and the most noise are predicted."""
+    sites = state.runs.sites
+    if len(sites) > _PREDICTED_SITES:
+        fitted = parameters.noise_variances(state).reshape(len(sites), -1)[
+            :, state.coding.outputs[0]
+        ]
+        sites = sites[np.roll(np.argsort(fitted), _EXTREME_SITES)[: 2 * _EXTREME_SITES]]
+    return np.sqrt(Process(state).predict(sites).noise_variance)
+
+
+def _reworded(reason: str) -> str:
+    """Older model files hold this advice in words that could be read as "repair it"."""
+    return reason.replace("Fix it with ", "To always use it, pass ")
+
+
+def _rows(state: State) -> list[tuple[str, str]]:
+    """Labelled lines on one process."""
+    options, facts = state.options, state.facts
     process = options.process
     if facts["process_dof"] is not None:
         process += f", {facts['process_dof']:.3g} degrees of freedom"
@@ -106,7 +121,7 @@ def _rows(state: State) -> list[tuple[str, str]]:
             span(np.sqrt(parameters.signal_variance(state)))
             + ", once transformed" * state.scales.has_transform,
         ),
-        ("noise", noise),
+        ("noise", _of_noise(state)),
         ("trend", trend if isinstance(trend, str) else listed(["constant", *trend])),
         ("process", process),
         ("prior", registry.name_of("prior", options.prior)),
@@ -114,11 +129,18 @@ def _rows(state: State) -> list[tuple[str, str]]:
         ("log likelihood", f"{parameters.log_likelihood(state, False):.6g}"),
         ("search ended", facts["stop"].replace("_", " ")),
     ]
-    return found + [("auto", reason) for reason in state.reasons]
+    return found + [("auto", _reworded(reason)) for reason in state.reasons]
 
 
-def rows(groups: Groups) -> list[tuple[str, str]]:
-    """Labelled lines on the whole model."""
+def rows(groups: Groups, performance: Performance | None) -> list[tuple[str, str]]:
+    """Labelled lines on the whole model: how good it is, and then what it is made of."""
+    found = [("accuracy", str(performance.accuracy.verdict() if performance else UNCHECKED))]
+    if performance and performance.coverage:
+        found.append(("intervals", str(performance.coverage.verdict())))
+    return found + _of_processes(groups)
+
+
+def _of_processes(groups: Groups) -> list[tuple[str, str]]:
     if len(groups.each) == 1:
         return _rows(groups.largest)
     found = [("auto", reason) for reason in groups.reason]
@@ -140,20 +162,17 @@ def headline(groups: Groups) -> str:
     """The size of the problem."""
     labels, runs = groups.labels, groups.largest.runs
     return (
-        f"Emulator of {listed(list(labels.outputs))}: {int(runs.counts.sum()):,} runs at "
-        f"{len(runs.counts):,} sites in {len(labels.inputs)} input(s)"
+        f"Emulator of {listed(list(labels.outputs))}: {counted(int(runs.counts.sum()), 'run')} "
+        f"at {counted(len(runs.counts), 'site')} in {counted(len(labels.inputs), 'input')}"
     )
 
 
-def as_text(groups: Groups) -> str:
-    """For a terminal."""
+def as_text(groups: Groups, lines: list[tuple[str, str]]) -> str:
+    """The summary for a terminal."""
     width = 15 if len(groups.each) == 1 else 17
-    return "\n".join([headline(groups), *(f"  {key:<{width}}{text}" for key, text in rows(groups))])
+    return "\n".join([headline(groups), *(f"  {key:<{width}}{text}" for key, text in lines)])
 
 
-def as_html(groups: Groups) -> str:
-    """For a notebook."""
-    cell = '<{0} style="text-align:left">{1}</{0}>'.format
-    lines = (cell("th", key) + cell("td", html.escape(text)) for key, text in rows(groups))
-    body = "".join(f"<tr>{line}</tr>" for line in lines)
-    return f"<table><caption>{html.escape(headline(groups))}</caption>{body}</table>"
+def as_html(groups: Groups, lines: list[tuple[str, str]]) -> str:
+    """The summary for a notebook or a report."""
+    return str(captioned_table(headline(groups), lines))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from emulant.model import half_width
-from emulant.plot.style import BLUE, GREY, label, legend, panels, small_print
+from emulant.plot.style import BLUE, GREY, Panels, has_y_ticks, label, legend, panels, small_print
 from emulant.plot.view import Key, Point, View
 
 if TYPE_CHECKING:
@@ -23,10 +23,27 @@ def terms(
     output: Key = 0,
     level: float = 0.95,
     figure: Figure | None = None,
+    ax: Panels = None,
 ) -> Figure:
-    """Each term's part of the mean with its band, along each numeric input that the term sees.
+    """Draw each term of a sum of kernels, with its band, along each numeric input that it sees.
 
-    The other inputs are held `at` a point: by default the centre.
+    Args:
+        model: A model whose kernel is a sum.
+        at: Where the inputs that are not drawn are held, as a row or a dict of some inputs. By
+            default it is the centre of the space.
+        output: The name or the position of the output to draw.
+        level: The probability of the bands, between 0 and 1.
+        figure: An empty matplotlib figure to fill, in place of a new one.
+        ax: Your own matplotlib Axes to draw into: one for each pair of a term and one of its
+            inputs.
+
+    Returns:
+        The matplotlib figure that holds the plot.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> model = emulant.fit(X, np.sin(3 * X[:, 0]) + X[:, 1] ** 2, kernel="additive")
+        >>> figure = emulant.plot.terms(model)
     """
     if len(model.output_names) > 1:
         model, output = model.select(output), 0
@@ -39,7 +56,9 @@ def terms(
         for which in [each for each in numeric if model.input_names[each] in names] or numeric[:1]
     ]
     shown = pairs[:_MOST_PANELS]
-    figure, grid = panels(figure, len(shown), 2.9, columns=3 if len(shown) <= 6 else 4, sharey=True)
+    figure, grid = panels(
+        figure, len(shown), 2.9, columns=3 if len(shown) <= 6 else 4, sharey=True, ax=ax
+    )
     for (term, which), axes in zip(shown, grid, strict=True):
         x = view.axis_values(which, _CURVE_POINTS)
         along = model.terms(view.space.labelled(view.points({which: x})))
@@ -48,7 +67,7 @@ def terms(
         line = axes.plot(x, mean, color=BLUE)[0]
         band = axes.fill_between(x, mean - half * sd, mean + half * sd, color=BLUE, alpha=0.3, lw=0)
         axes.set_xscale("log" if view.space.is_log[which] else "linear")
-        is_first = axes.get_subplotspec().is_first_col()  # type: ignore[union-attr]
+        is_first = has_y_ticks(axes)
         label(
             axes,
             model.input_names[which],
@@ -56,12 +75,15 @@ def terms(
             found.names[term],
         )
     legend(
-        figure, [(line, "the term's part of the mean"), (band, f"{level * 100:g}% for that part")]
+        figure,
+        [(line, "the term's part of the mean"), (band, f"{level * 100:g}% for that part")],
+        ax,
     )
     small_print(
         figure,
         f"Other inputs are held at {view.held([])}." * any(len(x) > 1 for x in found.inputs),
         "The parts are on the transformed scale." * (model.transforms != ("none",)),
         f"{len(pairs) - len(shown)} more panels are left out." * (len(pairs) > len(shown)),
+        ax=ax,
     )
     return figure

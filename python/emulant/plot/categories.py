@@ -9,7 +9,7 @@ import numpy as np
 
 from emulant.data.arrays import Array, Indices
 from emulant.errors import InputError
-from emulant.plot.style import INK, label, level_ticks, panels, small_print
+from emulant.plot.style import INK, Panels, label, level_ticks, panels, small_print
 from emulant.plot.view import Key, View
 
 if TYPE_CHECKING:
@@ -26,10 +26,26 @@ def levels(
     *,
     output: Key = 0,
     figure: Figure | None = None,
+    ax: Panels = None,
 ) -> Figure:
-    """The learned correlation between levels, for these categorical inputs or the first six.
+    """Draw the learned correlation between the levels of categorical inputs.
 
-    Unordered levels are arranged so that like ones lie together.
+    Unordered levels are arranged so that similar ones lie together.
+
+    Args:
+        model: A model with a categorical input.
+        inputs: The names or positions of the categorical inputs. By default they are the first six.
+        output: The name or the position of the output to draw.
+        figure: An empty matplotlib figure to fill, in place of a new one.
+        ax: Your own matplotlib Axes to draw into: one for each input.
+
+    Returns:
+        The matplotlib figure that holds the plot.
+
+    Examples:
+        >>> runs = {"load": np.linspace(0, 1, 12), "alloy": ["soft", "hard"] * 6}
+        >>> mixed = emulant.fit(runs, np.sin(3 * runs["load"]) * np.tile([1, 1.5], 6))
+        >>> figure = emulant.plot.levels(mixed)
     """
     view, names = View(model, output), model.input_names
     shown = [each for each in view.varying if view.space.is_categorical[each]][:_MOST_PANELS]
@@ -37,7 +53,7 @@ def levels(
     if not shown:
         raise InputError("The model has no categorical input with two or more levels to draw.")
     found = [model.level_correlation(names[each], output=view.output) for each in shown]
-    figure, grid = panels(figure, len(shown), 4.2, columns=2)
+    figure, grid = panels(figure, len(shown), 4.2, columns=2, ax=ax)
     for which, each, axes in zip(shown, found, grid, strict=True):
         order = np.arange(len(each.levels)) if each.ordered else _like_together(each.matrix)
         matrix, labels = each.matrix[np.ix_(order, order)], [each.levels[at] for at in order]
@@ -59,6 +75,7 @@ def levels(
         figure,
         "Levels near 1 respond alike to the other inputs.",
         f"Each level of {', '.join(own)} also has its own mean, which is not shown." * bool(own),
+        ax=ax,
     )
     return figure
 

@@ -19,6 +19,7 @@ from emulant.plot.style import (
     LITERAL,
     SKY,
     WIDTH,
+    Panels,
     level_ticks,
     log_ticks,
     panels,
@@ -94,16 +95,41 @@ class _Axis:
 
 
 def corner(
-    posterior: Posterior, inputs: Sequence[Key] | None = None, *, figure: Figure | None = None
+    posterior: Posterior,
+    inputs: Sequence[Key] | None = None,
+    *,
+    figure: Figure | None = None,
+    ax: Panels = None,
 ) -> Figure:
-    """Each calibrated input's posterior, and each pair's, shaded where 50% and 95% of it lie."""
+    """Draw the posterior of each calibrated input, and of each pair of them.
+
+    The shades hold 50% and 95% of the posterior.
+
+    Args:
+        posterior: A result of `emulant.calibrate`.
+        inputs: The names of the inputs to draw, or their positions in `posterior.names`. By default
+            they are the 12 that the observations narrow the most.
+        figure: An empty matplotlib figure to fill, in place of a new one.
+        ax: Your own matplotlib Axes to draw into: an array of n by n for n inputs.
+
+    Returns:
+        The matplotlib figure that holds the plot.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> measured = {"rate": [0.2, 0.5, 0.8], "y": [0.86, 1.30, 0.98]}
+        >>> posterior = emulant.calibrate(model, measured, noise_sd=0.02, effort=0.2)
+        >>> figure = emulant.plot.corner(posterior)
+    """
     from scipy.ndimage import gaussian_filter
 
     require_result(posterior, Posterior, "calibrate")
     space, X = posterior.space, posterior.numbered
     shown = _chosen(space, X, inputs, _MOST_IN_A_CORNER)
     each = [_Axis.around(space, at, X[:, at], 30) for at in shown]
-    figure, grid = _grid(figure, each, X)
+    figure, grid = _grid(figure, ax, each, X)
     for (row, y), (column, x) in itertools.permutations(enumerate(each), 2):
         if column > row:
             grid[row, column].set_visible(False)
@@ -124,17 +150,39 @@ def corner(
         for end in (low[axis.position], high[axis.position]) * (not axis.kind.labels):
             grid[at, at].axvline(end, color=GREY, linewidth=1, linestyle=":")
     areas = "Dark areas hold 50% of the posterior, and light ones 95%." * (len(each) > 1)
-    small_print(figure, "Dotted lines bound 95% intervals.", areas, _omitted(space, shown, inputs))
+    small_print(
+        figure, "Dotted lines bound 95% intervals.", areas, _omitted(space, shown, inputs), ax=ax
+    )
     return figure
 
 
 def implausibility(
-    match: Match, inputs: Sequence[Key] | None = None, *, figure: Figure | None = None
+    match: Match,
+    inputs: Sequence[Key] | None = None,
+    *,
+    figure: Figure | None = None,
+    ax: Panels = None,
 ) -> Figure:
-    """What is left along each input, and each pair's optical depth and least implausibility.
+    """Draw what history matching has left, along each input and over each pair of them.
 
-    Optical depth is the share of the other inputs' values that is left. Axes close in on what is
-    left where it is small.
+    Below the diagonal is the optical depth, which is the share of the other inputs' values that is
+    left. Above it is the least implausibility. The axes close in on what is left if that is small.
+
+    Args:
+        match: A result of `emulant.history_match`.
+        inputs: The names or positions of the inputs. By default they are the six that the targets
+            narrow the most.
+        figure: An empty matplotlib figure to fill, in place of a new one.
+        ax: Your own matplotlib Axes to draw into: an array of n by n for n inputs.
+
+    Returns:
+        The matplotlib figure that holds the plot.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> figure = emulant.plot.implausibility(emulant.history_match(model, {"y": (1.3, 1.5)}))
     """
     from matplotlib.colors import LogNorm
 
@@ -142,7 +190,7 @@ def implausibility(
     space, X = match.space, match.remainder.points
     shown = _chosen(space, X, inputs, _MOST_IN_A_MATCH)
     each = [_Axis.around(space, at, X[:, at], 40 if len(shown) <= 2 else 20) for at in shown]
-    figure, grid = _grid(figure, each, X)
+    figure, grid = _grid(figure, ax, each, X)
     pairs = list(itertools.combinations(enumerate(each), 2))
     depths = [_depth(match, x, y) for (_, x), (_, y) in pairs]
     deepest = max((depth.max() for depth in depths), default=0) or 1.0
@@ -166,7 +214,7 @@ def implausibility(
         bar.set_label(words, fontsize=8.5)
         bar.ax.tick_params(labelsize=8)
     share = f"Of the space, {match.describe_share()} is left."
-    small_print(figure, share, _omitted(space, shown, inputs))
+    small_print(figure, share, _omitted(space, shown, inputs), ax=ax)
     return figure
 
 
@@ -213,13 +261,17 @@ def _omitted(space: Space, shown: list[int], inputs: object) -> str:
     return f"These are the {len(shown)} of {count} inputs that are narrowed the most." * is_cut
 
 
-def _grid(figure: Figure | None, each: list[_Axis], X: Array) -> tuple[Figure, Any]:
+def _grid(figure: Figure | None, ax: Panels, each: list[_Axis], X: Array) -> tuple[Figure, Any]:
     """A square of panels with names along its edges, and histograms down its diagonal."""
+    from emulant.plot.figure import NotebookFigure
+
     count = len(each)
-    figure, flat = panels(figure, count**2, min(3.2, 0.92 * WIDTH / count), count)
-    if count > 4 and (engine := figure.get_layout_engine()) is not None:
+    figure, flat = panels(figure, count**2, min(3.2, 0.92 * WIDTH / count), count, ax=ax)
+    if isinstance(figure, NotebookFigure):
+        figure.matrix_size = count
+    if count > 4 and ax is None and (engine := figure.get_layout_engine()) is not None:
         engine.set(w_pad=0.02, h_pad=0.02, wspace=0, hspace=0)  # type: ignore[call-arg]
-    grid, size = np.array(flat, object).reshape(count, count), 9 if count <= 4 else 7
+    grid, size = np.array(flat, object).reshape(count, count), 9 if count <= 4 else 7.5
     for (row, y), (column, x) in itertools.product(enumerate(each), repeat=2):
         axes = grid[row, column]
         if row == column:

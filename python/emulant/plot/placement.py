@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emulant.errors import InputError
-from emulant.plot.style import BLUE, ORANGE, dots, label, legend, panels, whole_ticks
+from emulant.plot.style import (
+    BLUE,
+    ORANGE,
+    Panels,
+    dots,
+    label,
+    legend,
+    panels,
+    whole_ticks,
+)
 from emulant.plot.view import Key, View
 
 if TYPE_CHECKING:
@@ -23,18 +32,38 @@ def runs(
     *,
     failed: Any = None,
     figure: Figure | None = None,
+    ax: Panels = None,
 ) -> Figure:
-    """The sites over one or two inputs, sized by their runs, and runs against the noise there.
+    """Draw where the runs were made, and how many each site has.
 
-    `failed` holds the inputs of runs that gave no result, one a row.
+    If both the replicates and the noise vary between sites, a second panel draws one against the
+    other.
+
+    Args:
+        model: A model from `emulant.fit` or `emulant.load`.
+        inputs: The names or positions of one or two inputs. By default they are the two that move
+            the mean most.
+        failed: The inputs of runs that gave no result, with a row for each. They are marked with
+            crosses.
+        figure: An empty matplotlib figure to fill, in place of a new one.
+        ax: Your own matplotlib Axes to draw into: one, or two if there is a second panel.
+
+    Returns:
+        The matplotlib figure that holds the plot.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> figure = emulant.plot.runs(model, failed=[[0.9, 0.9]])
     """
     view, counts = View(model), model.counts
     shown = view.inputs(inputs, 2)
     if len(shown) > 2:
-        raise InputError("runs draws one or two inputs; name no more than that.")
+        raise InputError(f"plot.runs draws one or two inputs, not {len(shown)}. Name fewer.")
     noise_sd = view.predict(view.sites).noise_sd
     compare = np.ptp(counts) > 0 and np.ptp(noise_sd) > 1e-6 * noise_sd.max()
-    figure, grid = panels(figure, 1 + int(compare), 3.0 if len(shown) == 1 else 4.0)
+    figure, grid = panels(figure, 1 + int(compare), 3.0 if len(shown) == 1 else 4.0, ax=ax)
     # Sites that differ only in inputs that are not shown would hide each other.
     places, place = np.unique(view.sites[:, shown], axis=0, return_inverse=True)
     totals = np.bincount(place.ravel(), counts)
@@ -66,5 +95,5 @@ def runs(
             "Replicates against noise",
         )
     if keys:
-        legend(figure, keys)
+        legend(figure, keys, ax)
     return figure

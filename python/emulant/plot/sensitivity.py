@@ -14,10 +14,12 @@ from emulant.plot.style import (
     GREY,
     LITERAL,
     SKY,
+    Panels,
     dots,
     label,
     legend,
     panels,
+    small_print,
     tidy,
     whole_ticks,
 )
@@ -32,11 +34,28 @@ if TYPE_CHECKING:
 _MOST_BARS = 25
 
 
-def relevance(model: Model, *, figure: Figure | None = None) -> Figure:
-    """The inputs in order of how fast the output changes along them; inert ones are grey."""
+def relevance(model: Model, *, figure: Figure | None = None, ax: Panels = None) -> Figure:
+    """Draw the inputs in order of how quickly the output changes along them.
+
+    The bars are the values of `model.relevance()`, and those of inert inputs are grey.
+
+    Args:
+        model: A model from `emulant.fit` or `emulant.load`.
+        figure: An empty matplotlib figure to fill, in place of a new one.
+        ax: Your own matplotlib Axes to draw into: a single one.
+
+    Returns:
+        The matplotlib figure that holds the plot.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> figure = emulant.plot.relevance(model)
+    """
     result = model.relevance()
     values = np.asarray(result.values)
-    figure, axes, order = _ranking(figure, View(model), values, 0.26)
+    figure, axes, order = _ranking(figure, ax, View(model), values, 0.26)
     inert = [result.names[each] in result.inert for each in order]
     bars = axes.barh(range(len(order)), values[order], color=[GREY if i else BLUE for i in inert])
     words = [f"{v:.2g}" + ", inert" * i for v, i in zip(values[order], inert, strict=True)]
@@ -46,18 +65,43 @@ def relevance(model: Model, *, figure: Figure | None = None) -> Figure:
 
 
 def sobol(
-    model: Model, space: Any = None, *, output: Key = 0, figure: Figure | None = None
+    model: Model,
+    space: Any = None,
+    *,
+    output: Key = 0,
+    figure: Figure | None = None,
+    ax: Panels = None,
 ) -> Figure:
-    """The share of the output's variance that is due to each input, alone and in all.
+    """Draw each input's share of the output's variance, alone and with its interactions.
 
-    Lines show the totals' 95% intervals. `space` is as for `sobol_indices`.
+    The bars are the values of `emulant.sobol_indices`, and lines show the totals' intervals.
+
+    Args:
+        model: A model from `emulant.fit` or `emulant.load`.
+        space: How the inputs vary, as for `emulant.sobol_indices`; or a result of that function, to
+            draw it as it is.
+        output: The name or the position of the output to draw.
+        figure: An empty matplotlib figure to fill, in place of a new one.
+        ax: Your own matplotlib Axes to draw into: a single one.
+
+    Returns:
+        The matplotlib figure that holds the plot.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> figure = emulant.plot.sobol(model)
     """
     view = View(model, output)
-    indices = analysis.sobol_indices(model, view.box() if space is None else space)
+    is_computed = isinstance(space, analysis.SobolIndices)
+    indices = space if is_computed else analysis.sobol_indices(model, space)
     first, total, *ends = map(
         view.of_output, (indices.first, indices.total, *indices.total_interval)
     )
-    return draw_sobol(view, first, total, figure, ends)
+    figure = draw_sobol(view, first, total, figure, ax, ends)
+    small_print(figure, view.undeclared_integers() * (space is None), ax=ax)
+    return figure
 
 
 def draw_sobol(
@@ -65,10 +109,11 @@ def draw_sobol(
     alone: Array,
     in_all: Array,
     figure: Figure | None = None,
+    ax: Panels = None,
     ends: Sequence[Array] = (),
 ) -> Figure:
     """As `sobol`, from indices that are already computed, and the `ends` of any intervals."""
-    figure, axes, order = _ranking(figure, view, in_all, 0.3)
+    figure, axes, order = _ranking(figure, ax, view, in_all, 0.3)
     rows = range(len(order))
     reach = abs(np.array(ends) - in_all)[:, order] if ends else None
     total = axes.barh(rows, in_all[order], color=SKY, xerr=reach, error_kw={"lw": 1, "capsize": 2})
@@ -77,14 +122,32 @@ def draw_sobol(
     axes.xaxis.set_major_formatter("{x:.0%}")
     axes.set_xlim(left=0)
     label(axes, "share of the variance of the mean (Sobol index)")
-    legend(figure, [(first, "alone (first order)"), (total, "with its interactions (total)")])
+    legend(figure, [(first, "alone (first order)"), (total, "with its interactions (total)")], ax)
     return figure
 
 
-def active_subspace(model: Model, *, output: Key = 0, figure: Figure | None = None) -> Figure:
-    """The eigenvalues, the inputs in the leading direction, and the runs seen along it."""
+def active_subspace(
+    model: Model, *, output: Key = 0, figure: Figure | None = None, ax: Panels = None
+) -> Figure:
+    """Draw the active subspace: its eigenvalues, its leading direction, and the sites along that.
+
+    Args:
+        model: A model whose kernel is differentiable.
+        output: The name or the position of the output that is drawn along the leading direction.
+        figure: An empty matplotlib figure to fill, in place of a new one.
+        ax: Your own matplotlib Axes to draw into: a list or an array of three.
+
+    Returns:
+        The matplotlib figure that holds the plot.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> figure = emulant.plot.active_subspace(model)
+    """
     view, result = View(model, output), analysis.active_subspace(model)
-    figure, (spectrum, weights, along) = panels(figure, 3, 3.2)
+    figure, (spectrum, weights, along) = panels(figure, 3, 3.2, ax=ax)
     shares = result.eigenvalues[: len(view.varying)] / (result.eigenvalues.sum() or 1)
     spectrum.bar(np.arange(len(shares)) + 1, shares, color=BLUE)
     whole_ticks(spectrum.xaxis)
@@ -103,10 +166,10 @@ def active_subspace(model: Model, *, output: Key = 0, figure: Figure | None = No
 
 
 def _ranking(
-    figure: Figure | None, view: View, values: Array, row_height: float
+    figure: Figure | None, ax: Panels, view: View, values: Array, row_height: float
 ) -> tuple[Figure, Axes, Indices]:
     count = len(view.varying)
-    figure, (axes,) = panels(figure, 1, 0.7 + row_height * min(count, _MOST_BARS))
+    figure, (axes,) = panels(figure, 1, 0.7 + row_height * min(count, _MOST_BARS), ax=ax)
     axes.margins(x=0.12)
     if count > _MOST_BARS:
         label(axes, title=f"The first {_MOST_BARS} of {count} inputs")

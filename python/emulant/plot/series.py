@@ -10,7 +10,7 @@ import numpy as np
 
 from emulant.data.arrays import Array, as_matrix
 from emulant.errors import InputError
-from emulant.plot.style import BLUE, GREY, label, legend, panels, small_print
+from emulant.plot.style import BLUE, GREY, Panels, label, legend, panels, small_print
 from emulant.plot.view import Point, View
 
 if TYPE_CHECKING:
@@ -56,11 +56,30 @@ def curves(
     x: Sequence[float] | Mapping[str, Sequence[float]] | None = None,
     level: float = 0.95,
     figure: Figure | None = None,
+    ax: Panels = None,
 ) -> Figure:
-    """All the outputs as one curve with its bands, predicted `at` a point: by default the centre.
+    """Draw all the outputs as one curve with its bands, as for a result that runs over time.
 
-    Some of the sites' own curves are drawn behind it. `x` gives each output's place on the axis,
-    as in `{"year": years}`. By default that is the number in its name, or else its position.
+    Some of the sites' own curves are drawn behind it.
+
+    Args:
+        model: A model with several outputs.
+        at: The point at which to predict, as a row or a dict of some inputs. By default it is the
+            centre of the space.
+        x: Each output's place on the axis, as a list, or as a dict that also names the axis, such
+            as `{"year": years}`. By default it is the number in the output's name, or else its
+            position.
+        level: The probability of the bands, between 0 and 1.
+        figure: An empty matplotlib figure to fill, in place of a new one.
+        ax: Your own matplotlib Axes to draw into: a single one.
+
+    Returns:
+        The matplotlib figure that holds the plot.
+
+    Examples:
+        >>> rate, times = np.linspace(1, 3, 10), np.linspace(0, 2, 30)
+        >>> model = emulant.fit(rate, np.exp(-np.outer(rate, times)), kernel="matern52")
+        >>> figure = emulant.plot.curves(model, at=[1.5], x={"time": times})
     """
     outputs = len(model.output_names)
     if outputs < 2:
@@ -74,7 +93,7 @@ def curves(
     view = View(model, at=at)
     prediction = model.predict(view.space.labelled(view.point[None]))
     shown = np.argsort(places)[:: 1 + (outputs - 1) // _MOST_STEPS]
-    figure, (axes,) = panels(figure, 1, 4.2)
+    figure, (axes,) = panels(figure, 1, 4.2, ax=ax)
     seen = model.means[:: 1 + (model.n_sites - 1) // _MOST_CURVES, shown]
     runs = axes.plot(places[shown], seen.T, color=GREY, linewidth=0.6, alpha=0.35, zorder=1)
     mean = axes.plot(places[shown], prediction.mean[0, shown], color=BLUE, zorder=3)
@@ -87,6 +106,6 @@ def curves(
             )
             keys.append((band, f"{level * 100:g}% for {words}"))
     label(axes, name if len(name) > 1 else "output", "value")
-    legend(figure, [*keys, (runs[0], f"{len(seen)} of the sites")])
-    small_print(figure, f"Predicted at {view.held([])}.")
+    legend(figure, [*keys, (runs[0], f"{len(seen)} of the sites")], ax)
+    small_print(figure, f"Predicted at {view.held([])}.", ax=ax)
     return figure

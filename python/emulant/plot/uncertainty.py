@@ -14,7 +14,9 @@ from emulant.plot.style import (
     INK,
     LITERAL,
     ORANGE,
+    Panels,
     dots,
+    has_y_ticks,
     label,
     legend,
     panels,
@@ -39,17 +41,32 @@ def propagation(
     *,
     output: Key = 0,
     figure: Figure | None = None,
+    ax: Panels = None,
 ) -> Figure:
-    """An output's distribution, and its chance of exceeding each value, with the emulator's doubt.
+    """Draw an output's distribution under uncertain inputs, and its chance of exceeding each value.
 
-    A `limit` is marked, with its own chance.
+    Args:
+        spread: A result of `emulant.propagate`.
+        limit: A value of the output to mark, with its own chance of being exceeded.
+        output: The name or the position of the output to draw.
+        figure: An empty matplotlib figure to fill, in place of a new one.
+        ax: Your own matplotlib Axes to draw into: a list or an array of two.
+
+    Returns:
+        The matplotlib figure that holds the plot.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> figure = emulant.plot.propagation(emulant.propagate(model), limit=1.2)
     """
     require_result(spread, Propagation, "propagate")
     view = View(spread.model, output)
     values = np.sort(spread.bulk.values(view.output)[1:], axis=1)
     low, high = values[:, [0, -1]].mean(axis=0)
     low, high = (low, high) if high > low else (low - 1, high + 1)
-    figure, (density, tail) = panels(figure, 2, 3.3)
+    figure, (density, tail) = panels(figure, 2, 3.3, ax=ax)
     ends = np.quantile(values[:20], [0.0005, 0.9995])
     heights, edges = np.histogram(
         values[:20], 50, tuple(ends) if np.ptp(ends) else None, density=True
@@ -74,12 +91,12 @@ def propagation(
             tail.fill_between(
                 grid, *np.maximum(bounds, floor), color=BLUE, alpha=0.25, linewidth=0
             ),
-            f"{spread.level:.0%} for the emulator's share",
+            f"{spread.level:.0%} for the emulator's uncertainty",
         ),
     ]
     if limit is not None:
         found = spread.chance_above({spread.model.output_names[view.output]: limit})
-        value, least, most = (float(np.ravel(each)[view.output]) for each in vars(found).values())
+        value, least, most = found.by_output[spread.model.output_names[view.output]]
         for axes in (density, tail):
             line = axes.axvline(limit, color=ORANGE, linewidth=1.2)
         if value > 0:
@@ -90,25 +107,46 @@ def propagation(
         keys.append((line, f"limit: {value:.2g} ({least:.2g} to {most:.2g})"))
     tail.set(yscale="log", ylim=(floor / 2 if limit is not None else floor, 1.3))
     label(tail, view.output_name, title="Chance of exceeding")
-    legend(figure, keys)
+    legend(figure, keys, ax)
     return figure
 
 
 def main_effects(
-    model: Model, space: Any = None, *, output: Key = 0, figure: Figure | None = None
+    model: Model,
+    space: Any = None,
+    *,
+    output: Key = 0,
+    figure: Figure | None = None,
+    ax: Panels = None,
 ) -> Figure:
-    """The mean output along each input, averaged over the others, with the emulator's doubt.
+    """Draw the mean along each input, averaged over the others, with the emulator's uncertainty.
 
-    `space` is as for `sobol_indices`, or is a result of that.
+    Args:
+        model: A model from `emulant.fit` or `emulant.load`.
+        space: How the inputs vary, as for `emulant.sobol_indices`; or a result of that function, to
+            draw it as it is.
+        output: The name or the position of the output to draw.
+        figure: An empty matplotlib figure to fill, in place of a new one.
+        ax: Your own matplotlib Axes to draw into: one for each input that varies, up to 12.
+
+    Returns:
+        The matplotlib figure that holds the plot.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> figure = emulant.plot.main_effects(model)
     """
     view = View(model, output)
-    space = view.box() if space is None else space
     indices = space if isinstance(space, SobolIndices) else sobol_indices(model, space)
     totals = dict(zip(indices.names, view.of_output(indices.total), strict=True))
     effects = indices.main_effects
     largest = sorted(effects, key=lambda name: -totals[name])[:_MOST_PANELS]
     names = [name for name in effects if name in largest]
-    figure, grid = panels(figure, max(len(names), 1), 3.2 if len(names) < 3 else 2.4, sharey=True)
+    figure, grid = panels(
+        figure, max(len(names), 1), 3.2 if len(names) < 3 else 2.4, sharey=True, ax=ax
+    )
     for name, axes in zip(names, grid, strict=False):
         effect, kind = effects[name], model.space.inputs[name]
         x = kind.numbered(effect.values, name)
@@ -120,25 +158,54 @@ def main_effects(
             axes.plot(x, mean, color=BLUE)
     for name, axes in zip(names, grid, strict=False):
         view.dress(axes, model.input_names.index(name))
-        if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+        if has_y_ticks(axes):
             label(axes, y=view.output_name)
     small_print(
-        figure, "Each curve averages over the other inputs. Bands show the emulator's doubt."
+        figure,
+        "Each curve averages over the other inputs. Bands show the emulator's uncertainty.",
+        view.undeclared_integers() * (space is None),
+        ax=ax,
     )
     return figure
 
 
 def reality(
-    posterior: Posterior, outputs: Sequence[Key] | None = None, *, figure: Figure | None = None
+    posterior: Posterior,
+    outputs: Sequence[Key] | None = None,
+    *,
+    figure: Figure | None = None,
+    ax: Panels = None,
 ) -> Figure:
-    """The observations beside the calibrated prediction of reality, with 95% intervals."""
+    """Draw the observations beside the calibrated prediction of reality, with 95% intervals.
+
+    If no input was controlled, one panel shows each observation's miss in standard deviations.
+
+    Args:
+        posterior: A result of `emulant.calibrate`.
+        outputs: The names or positions of the outputs to draw, if an input was controlled. By
+            default they are the first 12 that were observed.
+        figure: An empty matplotlib figure to fill, in place of a new one.
+        ax: Your own matplotlib Axes to draw into: one for each output, or a single one if no input
+            was controlled.
+
+    Returns:
+        The matplotlib figure that holds the plot.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> measured = {"rate": [0.2, 0.5, 0.8], "y": [0.86, 1.30, 0.98]}
+        >>> posterior = emulant.calibrate(model, measured, noise_sd=0.02, effort=0.2)
+        >>> figure = emulant.plot.reality(posterior)
+    """
     require_result(posterior, Posterior, "calibrate")
     model, data = posterior.model, posterior.likelihood.data
     if not posterior.controls:
-        return _by_output(posterior, figure)
+        return _by_output(posterior, figure, ax)
     keys = data.outputs.tolist()[:_MOST_PANELS] if outputs is None else outputs
     views = [View(model, key) for key in ([keys] if isinstance(keys, str | int) else keys)]
-    figure, grid = panels(figure, len(views), 4.0 if len(views) == 1 else 2.8, 3)
+    figure, grid = panels(figure, len(views), 4.0 if len(views) == 1 else 2.8, 3, ax=ax)
     kinds = [model.space.inputs[name] for name in posterior.controls]
     is_curve, points = len(kinds) == 1 and not kinds[0].labels, data.points
     if is_curve:
@@ -161,7 +228,7 @@ def reality(
         if is_curve:
             view.dress(axes, data.controls[0])
         label(axes, None if is_curve else "predicted", view.output_name)
-    legend(figure, drawn)
+    legend(figure, drawn, ax)
     return figure
 
 
@@ -181,13 +248,13 @@ def _bands(axes: Axes, x: Any, mean: Any, ends: list[Any], is_curve: bool) -> li
     return [(line, "reality"), (inner, "95% for reality"), (outer, "95% for a measurement")]
 
 
-def _by_output(posterior: Posterior, figure: Figure | None) -> Figure:
+def _by_output(posterior: Posterior, figure: Figure | None, ax: Panels) -> Figure:
     """Outputs have their own units, so each is shown as a miss in standard deviations."""
     model, data = posterior.model, posterior.likelihood.data
     mean, sd = posterior.simulated
     misses = (data.value - mean) / sd
     count = len(data.outputs)
-    figure, (axes,) = panels(figure, 1, 0.8 + 0.22 * min(count, _MOST_BARS / 2))
+    figure, (axes,) = panels(figure, 1, 0.8 + 0.22 * min(count, _MOST_BARS / 2), ax=ax)
     band = axes.axvspan(-1.96, 1.96, color=BLUE, alpha=0.12, linewidth=0)
     axes.axvline(0, color=GREY, linewidth=1)
     seen = dots(axes, misses, data.output, color=INK, s=24)
@@ -195,6 +262,6 @@ def _by_output(posterior: Posterior, figure: Figure | None) -> Figure:
     names = [tidy(model.output_names[data.outputs[row]], 36) for row in rows]
     axes.set_yticks(rows, names, **LITERAL)
     axes.set_ylim(count - 0.4, -0.6)
-    label(axes, "observed less predicted, in standard deviations")
-    legend(figure, [(seen, "observed"), (band, "95% for a measurement")])
+    label(axes, "observed minus predicted, in standard deviations")
+    legend(figure, [(seen, "observed"), (band, "95% for a measurement")], ax)
     return figure

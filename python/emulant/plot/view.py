@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from emulant.data.arrays import Array, Rows, as_points, is_number, position_of
-from emulant.data.space import Integer, Space
+from emulant.data.wording import listed
 from emulant.errors import InputError
 from emulant.model import half_width
 from emulant.plot.style import label, level_ticks, log_ticks, tidy, whole_ticks, with_unit
@@ -161,14 +161,15 @@ class View:
             return polytope.projected(X, held=held)
         return X
 
-    def box(self) -> Space:
-        """The model's space, with the inputs that only take whole values declared so."""
-        space, inputs = self.space, dict(self.space.inputs)
-        for which in np.flatnonzero(
-            self.is_whole & (space.high > space.low) & ~space.is_categorical
-        ):
-            inputs[space.names[which]] = Integer(self.low[which], self.high[which])
-        return space.with_inputs(inputs)
+    def undeclared_integers(self) -> str:
+        """A remark on inputs that the runs show to be whole numbers, but the space does not."""
+        space = self.space
+        is_undeclared = self.is_whole & ~space.is_integer & ~space.is_categorical
+        names = [tidy(space.names[each], 28) for each in self.varying if is_undeclared[each]]
+        return (
+            f"The runs have only whole values of {listed(names, 4)}. The values between count too, "
+            "unless the space declares such an input an Integer."
+        ) * bool(names)
 
     def feasible_only(self, X: Array) -> Array:
         """Added to values at `X`, this blanks those where no run may be made, unless all are so."""
@@ -176,9 +177,14 @@ class View:
         return np.where(allowed | ~allowed.any(), 0.0, np.nan)
 
     @cached_property
+    def _alone(self) -> Model:
+        """A model whose process is this output's own, whatever those of the others are."""
+        return self.model if len(self.model.output_groups) == 1 else self.model.select(self.output)
+
+    @cached_property
     def degrees_of_freedom(self) -> float | None:
-        """Of the predictive distribution; None if it is normal."""
-        return self.model.predict(self.model.sites[:1]).degrees_of_freedom
+        """Those of this output's predictive distribution, or None if it is normal."""
+        return self._alone.predict(self.model.sites[:1]).degrees_of_freedom
 
     @property
     def limit(self) -> float:
@@ -192,10 +198,8 @@ class View:
 
     @property
     def has_noise(self) -> bool:
-        """Whether this output has any, whatever the others have."""
-        model = self.model
-        own = model if len(model.output_groups) == 1 else model.select(self.output)
-        return not own.is_deterministic
+        """Whether this output has noise, whatever the others have."""
+        return not self._alone.is_deterministic
 
     def predict(self, X: Array, level: float = 0.95) -> Bands:
         """Mean, spreads and intervals of this output."""
@@ -236,3 +240,8 @@ class View:
         texts = list(self.space.texts(self.point, 4).items())
         values = ["\xa0=\xa0".join(tidy(x, 16) for x in texts[each]) for each in rest[:12]]
         return ", ".join(values) + (", …" if len(rest) > 12 else "")
+
+    def held_throughout(self, shown: Sequence[int]) -> str:
+        """The same as a sentence, which is empty if the picture varies every input."""
+        values = self.held(shown)
+        return values and f"Held throughout: {values}."

@@ -11,6 +11,7 @@ import numpy as np
 from emulant.analysis import sobol_indices
 from emulant.data.arrays import Array
 from emulant.errors import InputError
+from emulant.model import UNCHECKED, Verdict, performance_of
 from emulant.plot.view import View
 
 if TYPE_CHECKING:
@@ -19,24 +20,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 MOST_OUTPUTS_DRAWN = 6
-_FEWEST_SITES_TO_CHECK = 4
 _MOST_OUTPUTS_FOR_SOBOL = 100
-
-
-class Check(NamedTuple):
-    """Leave-one-out figures, one for each output."""
-
-    rmse: Array
-    explained: Array
-    coverage: Array
-    noise: Array
-    """The RMSE that the noise in the sites' means would leave to a perfect emulator."""
-
-    @property
-    def overall_coverage(self) -> float:
-        """Constant outputs are always covered, and would flatter the rest."""
-        varies = ~np.isnan(self.explained)
-        return float(np.mean(self.coverage[varies] if varies.any() else self.coverage))
 
 
 class Shares(NamedTuple):
@@ -59,32 +43,19 @@ class Assessment:
 
     def __init__(self, model: Model) -> None:
         self.model, self.view = model, View(model)
+        self.performance = performance_of(model)
         self.has_one_output = len(model.output_names) == 1
         last = len(model.output_names) - 1
         self.drawn = sorted({round(x) for x in np.linspace(0, last, MOST_OUTPUTS_DRAWN).tolist()})
 
     @cached_property
-    def check(self) -> Check | None:
-        """How well each site is predicted from the others."""
-        model = self.model
-        result = (
-            if_possible(model.leave_one_out) if model.n_sites >= _FEWEST_SITES_TO_CHECK else None
-        )
-        if result is None:
-            return None
-        seen, mean, residuals, noise = (
-            np.reshape(each, (model.n_sites, -1))
-            for each in (
-                model.means,
-                result.mean,
-                result.residuals,
-                result.variance - result.latent_variance,
-            )
-        )
-        squared, variance = np.mean((seen - mean) ** 2, axis=0), seen.var(axis=0)
-        explained = 1 - squared / np.where(np.ptp(seen, axis=0) > 0, variance, np.nan)
-        coverage = np.mean(np.abs(residuals) <= self.view.limit, axis=0)
-        return Check(np.sqrt(squared), explained, coverage, np.sqrt(noise.mean(axis=0)))
+    def verdicts(self) -> dict[str, Verdict]:
+        """The verdicts of the model's summary, by the words that lead up to each."""
+        if self.performance is None:
+            return {"Its accuracy is": UNCHECKED}
+        accuracy, coverage = self.performance
+        of_intervals = {"Its intervals are": coverage.verdict()} if coverage else {}
+        return {"Its accuracy is": accuracy.verdict(), **of_intervals}
 
     @cached_property
     def noise_sd(self) -> Array:
@@ -93,16 +64,17 @@ class Assessment:
 
     @cached_property
     def has_even_noise(self) -> bool:
+        """Whether the first output's noise is all but the same at every site."""
         return bool(self.noise_sd.max() <= 1.1 * self.noise_sd.min())
 
     @cached_property
     def sobol(self) -> Shares | None:
         """Sobol indices, where there are inputs to tell apart."""
         is_small = len(self.model.output_names) <= _MOST_OUTPUTS_FOR_SOBOL
-        if not is_small or len(self.view.varying) < 2 or self.check is None:
+        if not is_small or len(self.view.varying) < 2 or self.performance is None:
             return None
-        varies = ~np.isnan(self.check.explained)
-        indices = if_possible(lambda: sobol_indices(self.model, self.view.box()))
+        varies = ~np.isnan(self.performance.accuracy.explained)
+        indices = if_possible(lambda: sobol_indices(self.model))
         if indices is None or not varies.any() or not np.sum(indices.total) > 0:
             return None
         by_output = (np.reshape(each, (len(each), -1)) for each in (indices.first, indices.total))

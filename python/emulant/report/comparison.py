@@ -19,7 +19,19 @@ def write_comparison(
     *,
     title: str = "Comparison of strategies",
 ) -> None:
-    """Write an HTML page of score and RMSE against runs, with the verdict in words first."""
+    """Write a report that ranks strategies by their test accuracy, at equal numbers of runs.
+
+    Args:
+        path: Where to write the HTML file, which holds all its pictures and has no script.
+        curves: A `Curve` for each repetition of each strategy.
+        title: The heading of the page.
+
+    Examples:
+        >>> from emulant.report import Curve, write_comparison
+        >>> adaptive = Curve("adaptive", 0, runs=[10, 20], score=[1.0, 3.0], rmse=[0.5, 0.1])
+        >>> random = Curve("random", 0, runs=[10, 20], score=[1.0, 2.0], rmse=[0.5, 0.3])
+        >>> write_comparison("comparison.html", [adaptive, random])
+    """
     groups: dict[str, list[Curve]] = {}
     for curve in curves:
         if not len(curve.runs) == len(curve.score) == len(curve.rmse):
@@ -61,7 +73,10 @@ def write_comparison(
         "honest variance."
     )
     sections = {
-        "Findings": [bullets(_verdict(ranked, final["score"], final["rmse"], budget))],
+        "Findings": [
+            bullets(_verdict(ranked, final["score"], final["rmse"], budget)),
+            bullets(_left_out(groups, final["score"]), "cautions"),
+        ],
         "Accuracy against runs": [picture(chart, caption)],
         "Ranking": [tag("p", f"Medians after {counted(budget, 'run')}."), table(names, rows, 4)],
     }
@@ -89,15 +104,30 @@ def _spread(curves: Sequence[Curve], measure: str) -> Spread:
     return Spread(runs, *np.array([(np.median(each), min(each), max(each)) for each in values]).T)
 
 
+def _left_out(groups: dict[str, list[Curve]], scores: dict[str, list[float]]) -> list[str]:
+    """A strategy whose bad repetitions vanished would look better than it is."""
+    return [
+        f"{len(group) - len(scores[name])} of the {len(group)} repetitions of “{name}” had no "
+        "finite score after that many runs. Its figures leave those out, and may flatter it."
+        for name, group in groups.items()
+        if len(scores[name]) < len(group)
+    ]
+
+
 def _verdict(
     ranked: list[str], scores: dict[str, list[float]], errors: dict[str, list[float]], budget: int
 ) -> list[str]:
     best, after = ranked[0], f"After {counted(budget, 'run')}"
     figures = f"{number(_median(scores[best]), 4)}, with an RMSE of {number(_median(errors[best]))}"
+    if not scores[best]:
+        return [f"{after}, no strategy has a score, so none can be ranked."]
     rivals = [name for name in ranked[1:] if scores[name] and errors[name]]
     if not rivals:
         return [f"{after}, “{best}” has a median score of {figures}."]
     second = rivals[0]
+    if _median(scores[best]) == _median(scores[second]):
+        tied = number(_median(scores[best]), 4)
+        return [f"{after}, “{best}” and “{second}” tie, with a median score of {tied}."]
     sentences = [
         f"{after}, “{best}” has the best median score: {figures}.",
         f"“{second}” comes next, at {number(_median(scores[second]), 4)}.",

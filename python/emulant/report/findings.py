@@ -8,13 +8,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from emulant.model import Scores
+from emulant.data.wording import counted, joined, number
+from emulant.model import Coverage, Scores, share_in_words
 from emulant.report.assessment import Assessment
-from emulant.report.page import counted, number
-from emulant.report.phrases import joined, site_in_words
+from emulant.report.phrases import site_in_words
 from emulant.report.records import Failure, History
-
-_NOMINAL = 0.95
 
 
 def about_model(assessment: Assessment, scores: Scores | None) -> Iterator[str]:
@@ -27,14 +25,8 @@ def about_model(assessment: Assessment, scores: Scores | None) -> Iterator[str]:
         f"{counted(varying, 'input')}{fixed}, and rests on {counted(model.n_runs, 'run')} "
         f"at {counted(model.n_sites, 'site')}."
     )
-    yield from _accuracy(assessment)
-    if scores is not None:
-        warning = ": too few, so allow for larger errors than it states" * (scores.coverage < 0.9)
-        yield (
-            f"On the test runs its error is {number(scores.rmse)} (root mean square), and its "
-            f"score is {number(scores.score, 4)} (higher is better). Its 95% intervals hold "
-            f"{scores.coverage:.1%} of them{warning}."
-        )
+    yield from (f"{lead} {verdict}." for lead, verdict in assessment.verdicts.items())
+    yield from () if scores is None else _on_test_runs(scores)
     yield from _noise(assessment)
     yield from _inputs(assessment)
 
@@ -62,38 +54,32 @@ def headline(cause: str) -> str:
     return lines[-1 if lines[0].startswith("Traceback") else 0][:200]
 
 
-def _accuracy(assessment: Assessment) -> Iterator[str]:
-    check, sites = assessment.check, assessment.model.n_sites
-    if check is None:
-        yield "There are too few sites to check it against itself: treat it as a first guess."
-        return
-    if np.isnan(check.explained).all():
-        yield "The mean result is the same at every site."
-        return
-    explained = float(np.nanmedian(check.explained))
-    share = "over 99.9%" if explained > 0.999 else f"{explained:.1%}" if explained > 0 else "none"
-    detail = (
-        f"with an error of {number(check.rmse[0])} (root mean square)"
-        if assessment.has_one_output
-        else "for the median output"
+def about_reliance(assessment: Assessment) -> Iterator[str]:
+    """The caution that an answer needs if the emulator behind it fails its own checks."""
+    faults = [f"{lead} {x.grade}." for lead, x in assessment.verdicts.items() if x.misleads]
+    if faults:
+        yield (
+            f"These results rest on an emulator that fails its own checks. {' '.join(faults)} "
+            "Add runs, and fit it again, before relying on them."
+        )
+
+
+def _on_test_runs(scores: Scores) -> Iterator[str]:
+    each = {k: x for k, x in scores.by_output.items() if not math.isnan(x.explained)}
+    pooled = ", over all the outputs" * (len(scores.by_output) > 1)
+    sentence = (
+        f"On the test runs its error is {number(scores.rmse)} (root mean square{pooled}), and its "
+        f"score is {number(scores.score, 4)} (higher is better)."
     )
-    if assessment.has_one_output and not assessment.model.is_deterministic:
-        is_noise = check.noise[0] > 0.95 * check.rmse[0]
-        floor = f"; noise alone would leave {number(check.noise[0])}"
-        detail += ", nearly all of it noise" if is_noise else floor
-    yield (
-        f"Predicting each site from all the others, it explains {share} of the variation between "
-        f"sites, {detail}."
-    )
-    coverage = check.overall_coverage
-    chance = max(2 * math.sqrt(_NOMINAL * (1 - _NOMINAL) / sites), 0.02)
-    if coverage < _NOMINAL - chance:
-        verdict = "they are too narrow, so allow for larger errors than it states"
-    elif coverage > _NOMINAL + chance:
-        verdict = "they are wider than they need to be"
-    else:
-        verdict = "about as they should" if sites >= 30 else "so few sites are only a rough check"
-    yield f"Its 95% intervals hold {coverage:.0%} of those left-out sites: {verdict}."
+    if each:
+        worst = min(each, key=lambda name: each[name].explained)
+        of = f"the variation of {worst}, its worst output" if pooled else "their variation"
+        sentence += f" It explains {share_in_words(each[worst].explained)} of {of}."
+    yield sentence
+    each = each or {"": scores}
+    figures = np.array([(x.coverage, x.error_ratio, math.nan) for x in each.values()])
+    coverage = Coverage(list(each), max(scores.runs, 1), "test runs", scores.level, *figures.T)
+    yield f"On the test runs its intervals are {coverage.verdict()}."
 
 
 def _noise(assessment: Assessment) -> Iterator[str]:
@@ -107,7 +93,10 @@ def _noise(assessment: Assessment) -> Iterator[str]:
         names = joined(noisy) if len(noisy) <= 6 else f"{len(noisy):,} of the outputs"
         yield f"There is noise in {names}. The emulator passes through every run of the others."
     elif assessment.has_even_noise:
-        yield f"The noise{of} is even, with a standard deviation of {number(float(sd.mean()))}."
+        yield (
+            f"The noise{of} is taken to be the same everywhere, with a standard deviation of "
+            f"{number(float(sd.mean()))}."
+        )
     else:
         loudest = site_in_words(assessment.view, model.sites[sd.argmax()], 3)
         yield (
@@ -117,7 +106,7 @@ def _noise(assessment: Assessment) -> Iterator[str]:
 
 
 def _inputs(assessment: Assessment) -> Iterator[str]:
-    if len(assessment.view.varying) < 2 or assessment.check is None:
+    if len(assessment.view.varying) < 2 or assessment.performance is None:
         return
     relevance, sobol, varying = (
         assessment.model.relevance(),
@@ -137,6 +126,8 @@ def _inputs(assessment: Assessment) -> Iterator[str]:
         first = assessment.model.output_names[0]
         sentence = f"The mean of {first} changes most with {joined([names[i] for i in order])}."
         inert = [each for each in inert if each not in order]
-    if inert:
+    if assessment.performance.accuracy.verdict().misleads:
+        sentence += " An emulator this poor may have missed the inputs that matter."
+    elif inert:
         sentence += f" Little or nothing depends on {joined([names[each] for each in inert])}."
     yield sentence

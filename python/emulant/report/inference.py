@@ -2,16 +2,11 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
-
-import numpy as np
 
 from emulant import plot
-from emulant.analysis import Match, Posterior, Propagation, SobolIndices, Uncertain
-from emulant.data.labels import label_text
+from emulant.analysis import Match, Posterior, Propagation, SobolIndices
+from emulant.data.wording import joined
 from emulant.model import Model
-from emulant.plot.sensitivity import draw_sobol
-from emulant.plot.view import View
 from emulant.report import findings
 from emulant.report.assessment import MOST_OUTPUTS_DRAWN, Assessment
 from emulant.report.goals.matching import WhatIsLeft
@@ -26,7 +21,6 @@ from emulant.report.page import (
     tiles,
     write_page,
 )
-from emulant.report.phrases import joined
 
 Path = str | os.PathLike[str]
 
@@ -34,7 +28,21 @@ _MOST_ROWS = 200
 
 
 def write_calibration(path: Path, posterior: Posterior, *, title: str = "Calibration") -> None:
-    """Write one HTML file with a posterior's intervals, its warnings and its pictures."""
+    """Write the report of a calibration, with its intervals, its warnings and its pictures.
+
+    Args:
+        path: Where to write the HTML file, which holds all its pictures and has no script.
+        posterior: A result of `emulant.calibrate`.
+        title: The heading of the page.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> measured = {"rate": [0.2, 0.5, 0.8], "y": [0.86, 1.30, 0.98]}
+        >>> posterior = emulant.calibrate(model, measured, noise_sd=0.02, effort=0.2)
+        >>> emulant.report.write_calibration("calibration.html", posterior)
+    """
     likelihood, rows = posterior.likelihood, posterior.summary()
     data, errors = likelihood.data, likelihood.errors
     observed = joined([posterior.model.output_names[at] for at in data.outputs], 6)
@@ -44,7 +52,7 @@ def write_calibration(path: Path, posterior: Posterior, *, title: str = "Calibra
         f"The calibration of {joined(posterior.names)} rests on "
         f"{counted(int(data.count.sum()), 'observation')} of {observed}.",
         f"The measurement noise is {noise}. The posterior allows for the emulator's error, and "
-        + (flaw if errors.has_discrepancy else "takes the simulator to be right at some values")
+        + (flaw if errors.has_discrepancy else "assumes that the simulator has no discrepancy")
         + ".",
         *([] if posterior.model.is_deterministic else [_KINDS_OF_OBSERVATION[data.latent]]),
     ]
@@ -63,18 +71,15 @@ def write_calibration(path: Path, posterior: Posterior, *, title: str = "Calibra
         for name, *ends, r_hat, size in rows
     ]
     sections = {
-        "Findings": [
-            bullets(sentences),
-            bullets(posterior.diagnostics(), "cautions"),
-            tiles(figures),
-        ],
         "Posterior": [
             table(["", "Median", "2.5%", "97.5%", "R-hat", "Effective size"], cells),
             picture(plot.corner(posterior), "The posterior of each input, and of each pair."),
         ],
         "Reality": [picture(plot.reality(posterior), "The observations beside the prediction.")],
     }
-    write_page(path, title, sections | _emulator(posterior.model))
+    _write(
+        path, title, posterior.model, sentences, posterior.diagnostics(), tiles(figures), sections
+    )
 
 
 _KINDS_OF_OBSERVATION = {
@@ -85,14 +90,23 @@ _KINDS_OF_OBSERVATION = {
 
 
 def write_match(path: Path, match: Match, *, title: str = "History match") -> None:
-    """Write one HTML file with what is left of the space, and the waves that led there."""
+    """Write the report of a history match, with what is left and the waves that led there.
+
+    Args:
+        path: Where to write the HTML file, which holds all its pictures and has no script.
+        match: A result of `emulant.history_match`.
+        title: The heading of the page.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> match = emulant.history_match(emulant.fit(x, np.sin(3 * x)), {"y": (0.8, 0.9)})
+        >>> emulant.report.write_match("match.html", match)
+    """
     answer = WhatIsLeft(match)
-    first = [
-        bullets(answer.findings()),
-        bullets(answer.cautions(), "cautions"),
-        tiles(answer.headlines()),
-    ]
-    write_page(path, title, {"Findings": first, **answer.sections(), **_emulator(match.model)})
+    figures = tiles(answer.headlines())
+    _write(
+        path, title, match.model, answer.findings(), answer.cautions(), figures, answer.sections()
+    )
 
 
 def write_propagation(
@@ -104,15 +118,29 @@ def write_propagation(
     limits: Mapping[str, float] | None = None,
     indices: SobolIndices | None = None,
 ) -> None:
-    """Write one HTML file with each output's spread, and any `limits` and Sobol `indices`."""
+    """Write the report of a propagation, with the spread of each output.
+
+    Args:
+        path: Where to write the HTML file, which holds all its pictures and has no script.
+        spread: A result of `emulant.propagate`.
+        title: The heading of the page.
+        quantiles: The probability of each quantile to give.
+        limits: A dict of limits by output, whose chances of being exceeded are given.
+        indices: A result of `emulant.sobol_indices`, to add the inputs that matter.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> spread = emulant.propagate(emulant.fit(x, np.sin(3 * x)))
+        >>> emulant.report.write_propagation("spread.html", spread, quantiles=[0.5])
+    """
     model, limits = spread.model, dict(limits or {})
-    rows = figures_of(spread, quantiles, [limits] if limits else [])
+    rows = spread.summary(quantiles, [limits] if limits else [])
     cells = [[name, what, *(number(x, 4) for x in ends)] for name, what, *ends in rows[:_MOST_ROWS]]
     sentences = [
-        f"The intervals are at {spread.level:.0%}. They show how far each figure could be out "
-        "because the emulator is not the simulator.",
+        f"Each figure has a {100 * spread.level:g}% interval, which shows how far it could be out "
+        "because the emulator only approximates the simulator.",
         *(
-            [f"Nothing was said of {joined(unstated)}, so each is uniform over its range."]
+            [f"Inputs that were given no distribution are uniform: {joined(unstated)}."]
             if (unstated := spread.inputs.unstated)
             else []
         ),
@@ -124,15 +152,11 @@ def write_propagation(
         for name in names
     ]
     sections = {
-        "Findings": [
-            bullets(sentences),
-            bullets(spread.diagnostics(), "cautions"),
-            table(["Output", "Figure", "Value", "From", "To"], cells),
-        ],
         "Distributions": pictures,
         "Inputs that matter": [] if indices is None else _sensitivity(model, indices, names),
     }
-    write_page(path, title, sections | _emulator(model))
+    figures = table(["Output", "Figure", "Value", "From", "To"], cells)
+    _write(path, title, model, sentences, spread.diagnostics(), figures, sections)
 
 
 _KINDS_OF_FIGURE = {
@@ -141,53 +165,34 @@ _KINDS_OF_FIGURE = {
 }
 
 
-def figures_of(
-    spread: Propagation, quantiles: Sequence[float], limits: Sequence[Mapping[str, float]]
-) -> list[list[Any]]:
-    """A row for each figure of each output: its name, what it is, its value and its interval."""
-    names = spread.model.output_names
-    figures: list[tuple[Mapping[str, str], Uncertain]] = [
-        (dict.fromkeys(names, "mean"), spread.mean),
-        (dict.fromkeys(names, "sd"), spread.sd),
-        *((dict.fromkeys(names, f"quantile {p:g}"), spread.quantile(p)) for p in quantiles),
-        *(
-            (
-                {k: f"chance above {label_text(x)}" for k, x in each.items()},
-                spread.chance_above(each),
-            )
-            for each in limits
-        ),
-    ]
-    return [
-        [name, words[name], *(float(np.ravel(x)[at]) for x in vars(figure).values())]
-        for at, name in enumerate(names)
-        for words, figure in figures
-        if name in words
-    ]
-
-
 def _sensitivity(model: Model, indices: SobolIndices, outputs: Sequence[str]) -> list[Html]:
-    parts = []
-    for name in outputs:
-        view = View(model, name)
-        first, total = map(view.of_output, (indices.first, indices.total))
-        ends = tuple(map(view.of_output, indices.total_interval))
-        parts += [
-            picture(
-                draw_sobol(view, first, total, None, ends),
-                f"Each input's share of the variance of {name}.",
-            ),
-            picture(plot.main_effects(model, indices, output=name), f"The main effects on {name}."),
-        ]
-    return parts
-
-
-def _emulator(model: Model) -> dict[str, list[Html]]:
-    """Every answer is only as good as the emulator behind it."""
-    return {
-        "The emulator": [
-            bullets(findings.about_model(Assessment(model), None)),
-            bullets(model.diagnostics(), "cautions"),
-            tag("div", Html(model._repr_html_()), class_="model scroll"),
-        ]
+    captions = {
+        plot.sobol: "Each input's share of the variance of {}.",
+        plot.main_effects: "The main effects on {}.",
     }
+    return [
+        picture(draw(model, indices, output=name), caption.format(name))
+        for name in outputs
+        for draw, caption in captions.items()
+    ]
+
+
+def _write(
+    path: Path,
+    title: str,
+    model: Model,
+    sentences: Sequence[str],
+    cautions: Sequence[str],
+    figures: Html,
+    sections: Mapping[str, Sequence[Html]],
+) -> None:
+    """Every answer is only as good as the emulator behind it, so each page judges that too."""
+    assessment = Assessment(model)
+    cautions = [*findings.about_reliance(assessment), *cautions]
+    first = [bullets(sentences), bullets(cautions, "cautions"), figures]
+    emulator = [
+        bullets(findings.about_model(assessment, None)),
+        bullets(model.diagnostics(), "cautions"),
+        tag("div", Html(model._repr_html_()), class_="model scroll"),
+    ]
+    write_page(path, title, {"Findings": first, **sections, "The emulator": emulator})

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from emulant.data.files import write_atomically
 from emulant.data.markup import Html, tag
 from emulant.data.wording import counted, number
+from emulant.plot.narrow import make_narrow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,6 +22,7 @@ __all__ = ["Html", "bullets", "counted", "number", "picture", "table", "tag", "t
 
 # Should text ever slip through as markup, the browser still runs and fetches nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_NARROW = "(max-width: 46rem)"  # as in page.css
 
 
 def bullets(sentences: Iterable[str], style: str = "findings") -> Html:
@@ -48,17 +50,32 @@ def table(names: Sequence[str], rows: Sequence[Sequence[str | float]], digits: i
 
 
 def picture(figure: Figure, caption: str) -> Html:
-    """A figure inside the page. Its text is left to the browser, which has fonts for any script."""
+    """Put a figure into the page, with a second layout for narrow screens. This alters the figure.
+
+    One that cannot be made narrow keeps its size there, and scrolls sideways.
+    """
+    image = tag("img", src=_svg_address(figure), alt=caption.split(". ")[0])
+    if make_narrow(figure):
+        shown = tag("picture", tag("source", media=_NARROW, srcset=_svg_address(figure)), image)
+    else:
+        shown = tag("div", image, class_="scroll", tabindex="0")
+    return tag("figure", shown, tag("figcaption", caption))
+
+
+def _svg_address(figure: Figure) -> str:
+    """The figure as a data URL. Its text is left to the browser, which has fonts for any script."""
     import matplotlib
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
 
     svg = io.BytesIO()
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "emulant", "svg.image_inline": True}
+    figure.set_dpi(160)  # of the parts that are stored as pixels
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(svg, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
-    source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
-    alternative = caption.split(". ")[0]
-    return tag("figure", tag("img", src=source, alt=alternative), tag("figcaption", caption))
+        # Unlike savefig, the canvas draws the figure only once.
+        canvas: Any = FigureCanvasSVG(figure)
+        canvas.print_svg(svg, metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
 def write_page(

@@ -11,6 +11,7 @@ import numpy as np
 
 from emulant import plot, registry
 from emulant.interfaces.kernel import Combination
+from emulant.model import share_in_words
 from emulant.plot.sensitivity import draw_sobol
 from emulant.plot.series import is_series
 from emulant.report import findings
@@ -38,10 +39,23 @@ def write_report(
     scores: Scores | None = None,
     goal: Goal | None = None,
 ) -> None:
-    """Write one HTML file: the findings in words, then the pictures behind them.
+    """Write the report of a fit or a study: its findings in words, and the pictures behind them.
 
-    `criterion` is the one that chose the runs, and `scores` is a result of `model.evaluate`. The
-    report begins with the answer to `goal`, which by default is the goal of the criterion.
+    Args:
+        path: Where to write the HTML file, which holds all its pictures and has no script.
+        model: The emulator, or None for a study that has too few runs to fit one.
+        title: The heading of the page.
+        history: The `History` of the runs that a study chose.
+        failures: A `Failure` for each run that gave no result.
+        criterion: The acquisition function that chose the runs, as `emulant.suggest` takes it. It
+            tells the report whether to look for an optimum or a contour.
+        scores: The result of `model.evaluate` on test runs.
+        goal: The question that the report begins by answering, as a study supplies it. By default
+            it is that of the criterion.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 12)
+        >>> emulant.report.write_report("fit.html", emulant.fit(x, np.sin(3 * x)), title="A wave")
     """
     about_study = list(findings.about_study(history, failures))
     if model is None:
@@ -55,10 +69,12 @@ def write_report(
     purpose = goal or goal_of(part, model.output_names)
     answer = if_possible(lambda: purpose.answer(model)) or Answer()
     assessment = Assessment(model)
+    answered = answer.findings()
+    reliance = findings.about_reliance(assessment) if answered else ()
     sections: dict[str, Iterable[Html]] = {
         "Findings": [
-            bullets([*answer.findings(), *findings.about_model(assessment, scores), *about_study]),
-            bullets([*answer.cautions(), *model.diagnostics()], "cautions"),
+            bullets([*answered, *findings.about_model(assessment, scores), *about_study]),
+            bullets([*answer.cautions(), *reliance, *model.diagnostics()], "cautions"),
             _headlines(answer, assessment, scores, failures),
         ],
         **answer.sections(),
@@ -80,12 +96,17 @@ def _headlines(
 ) -> Html:
     figures = answer.headlines()
     figures |= {"Runs": number(assessment.model.n_runs), "Sites": number(assessment.model.n_sites)}
+    pooled = "" if assessment.has_one_output else ", all outputs"
     if scores is not None:
-        figures["Test RMSE"] = number(scores.rmse)
-        figures["Test runs in 95% intervals"] = f"{scores.coverage:.1%}"
-    elif assessment.check is not None:
-        figures["Leave-one-out RMSE"] = number(np.sqrt(np.mean(assessment.check.rmse**2)))
-        figures["Sites in 95% intervals"] = f"{assessment.check.overall_coverage:.0%}"
+        figures[f"Test RMSE{pooled}"] = number(scores.rmse)
+        figures[f"Test runs in {100 * scores.level:g}% intervals"] = f"{scores.coverage:.1%}"
+    elif assessment.performance is not None and assessment.performance.coverage is not None:
+        accuracy, coverage = assessment.performance.accuracy, assessment.performance.coverage
+        if assessment.has_one_output:
+            figures["Leave-one-out RMSE"] = number(accuracy.rmse[0])
+        else:  # errors in different units cannot be added
+            figures["Least variation explained"] = share_in_words(np.nanmin(accuracy.explained))
+        figures["Sites in 95% intervals"] = coverage.percentage
     if failures:
         figures["Failed runs"] = number(len(failures))
     return tiles(figures)
@@ -115,7 +136,7 @@ def _mean_and_noise(assessment: Assessment, output: int) -> Iterator[Html]:
     if assessment.view.curve_and_category:
         yield picture(plot.fit(model, output=output), "The mean at each level, with the runs.")
     elif inputs > 1 and (output == 0 or inputs == 2):
-        over = "both inputs. Dots are sites" if inputs == 2 else "the two inputs that matter most"
+        over = "both inputs" if inputs == 2 else "the two inputs that matter most"
         yield picture(plot.maps(model, output=output), f"The emulator over {over}.")
     if output == 0 or inputs != 2:
         where = "with the runs" if inputs == 1 else "along one input at a time"
@@ -125,7 +146,8 @@ def _mean_and_noise(assessment: Assessment, output: int) -> Iterator[Html]:
     if output == 0 and inputs != 2 and not (model.is_deterministic or assessment.has_even_noise):
         yield picture(
             plot.noise(model),
-            "The noise beside the doubt about the mean. More runs lessen the doubt, not the noise.",
+            "The noise beside the uncertainty of the mean. More runs reduce that uncertainty, but "
+            "not the noise.",
         )
 
 
@@ -152,15 +174,20 @@ def _search_history(history: History | None, criterion: Any) -> Iterator[Html]:
 
 
 def _calibration(assessment: Assessment) -> Iterator[Html]:
-    model, check = assessment.model, assessment.check
-    if check is None:
+    model, performance = assessment.model, assessment.performance
+    if performance is None:
         return
     if not assessment.has_one_output:
+        accuracy, coverage = performance
+        held = dict(zip(coverage.names, coverage.held, strict=True)) if coverage else {}
+        figures = zip(accuracy.names[:_MOST_ROWS], accuracy.rmse, accuracy.explained, strict=False)
         rows = [
-            [name, rmse, "–" if np.isnan(share) else f"{share:.1%}", f"{coverage:.0%}"]
-            for name, rmse, share, coverage, _ in zip(
-                model.output_names[:_MOST_ROWS], *check, strict=False
-            )
+            [
+                name,
+                rmse,
+                *((share_in_words(share), f"{held[name]:.0%}") if name in held else ("–", "–")),
+            ]
+            for name, rmse, share in figures
         ]
         yield table(["Output", "RMSE", "Variation explained", "In 95% intervals"], rows)
     caption = (
@@ -179,7 +206,9 @@ def _relevance(assessment: Assessment) -> Iterator[Html]:
         yield picture(
             draw_sobol(assessment.view, *assessment.sobol),
             "How much of the mean's variation each input causes, with all inputs spread evenly "
-            "over their ranges." + " Averaged over the outputs." * (not assessment.has_one_output),
+            "over their ranges. "
+            + "The shares are averaged over the outputs. " * (not assessment.has_one_output)
+            + assessment.view.undeclared_integers(),
         )
     yield picture(
         plot.relevance(assessment.model),

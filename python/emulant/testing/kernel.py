@@ -17,7 +17,20 @@ _QUADRATURE_POINTS = 2**14
 
 
 def check_kernel(kernel: Any, space: Any = None) -> None:
-    """Check values, symmetry, positive definiteness, derivatives, integrals and saved form."""
+    """Check a kernel's values, symmetry, definiteness, derivatives, integrals and saved form.
+
+    Args:
+        kernel: The part to check: its name, its class, an object, or a dict of its name and
+            options.
+        space: The inputs to try it on, as a `Space` or a dict of ranges. By default there are two.
+            Give them if the part's options name particular inputs.
+
+    Raises:
+        AssertionError: At the first rule that is broken.
+
+    Examples:
+        >>> emulant.testing.check_kernel("matern52")
+    """
     subject = Subject("kernel", kernel, space)
     # These two have no formula outside a fit.
     has_formula = type(subject.part).correlation not in (

@@ -15,7 +15,19 @@ _OPEN_BOUND = 50.0  # how far from its start the core lets an unbounded paramete
 
 
 def check_noise_model(noise: Any, space: Any = None) -> None:
-    """Check values at the start and on the bounds, the Jacobian, and the saved form."""
+    """Check a noise model's values at its start and its bounds, its Jacobian and its saved form.
+
+    Args:
+        noise: The part to check: its name, its class, an object, or a dict of its name and options.
+        space: The inputs to try it on, as a `Space` or a dict of ranges. By default there are two.
+            Give them if the part's options name particular inputs.
+
+    Raises:
+        AssertionError: At the first rule that is broken.
+
+    Examples:
+        >>> emulant.testing.check_noise_model("constant")
+    """
     subject = Subject("noise", noise, space)
     coding, X = Coding(subject.space, np.zeros(1), np.ones(1)), subject.points(12)
     runs = Runs.single(subject.space.numbered(X), np.zeros((len(X), 1)))

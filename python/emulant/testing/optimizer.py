@@ -28,7 +28,18 @@ class _Bowl:
 
 
 def check_optimizer(optimizer: Any) -> None:
-    """Check that it keeps to the bounds and finds easy minima, and its saved form."""
+    """Check that an optimizer keeps to its bounds, finds easy minima and can be saved.
+
+    Args:
+        optimizer: The part to check: its name, its class, an object, or a dict of its name and
+            options.
+
+    Raises:
+        AssertionError: At the first rule that is broken.
+
+    Examples:
+        >>> emulant.testing.check_optimizer("lbfgs")
+    """
     subject = Subject("optimizer", optimizer)
     bowls = {
         "in one parameter": _Bowl([0.7]),

@@ -11,7 +11,19 @@ from emulant.testing.subject import Subject
 
 
 def check_prior(prior: Any, space: Any = None) -> None:
-    """Check values with and without noise, the gradient, and the saved form."""
+    """Check a prior's values with and without noise, its gradient and its saved form.
+
+    Args:
+        prior: The part to check: its name, its class, an object, or a dict of its name and options.
+        space: The inputs to try it on, as a `Space` or a dict of ranges. By default there are two.
+            Give them if the part's options name particular inputs.
+
+    Raises:
+        AssertionError: At the first rule that is broken.
+
+    Examples:
+        >>> emulant.testing.check_prior("flat")
+    """
     subject = Subject("prior", prior, space)
     coding = Coding(subject.space, np.zeros(1), np.ones(1))
     if subject.part.native(coding) is None:

@@ -10,9 +10,19 @@ from emulant.testing.subject import Subject
 
 
 def check_simulator(simulator: Any, runs: int = 3) -> None:
-    """Check its inputs, its results at two corners and `runs` points, its seeding and saved form.
+    """Check a simulator's inputs, its results, its use of the seed and its saved form.
 
-    This calls the simulator 2 + 4 × `runs` times.
+    Args:
+        simulator: The part to check: its name, its class, an object, or a dict of its name and
+            options.
+        runs: The number of random points to try, besides two corners of its space. The simulator is
+            called 2 + 4 × `runs` times.
+
+    Raises:
+        AssertionError: At the first rule that is broken.
+
+    Examples:
+        >>> emulant.testing.check_simulator("forrester")
     """
     subject = Subject("simulator", simulator)
     try:

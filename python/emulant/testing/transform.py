@@ -12,9 +12,18 @@ from emulant.testing.subject import Subject
 
 
 def check_transform(transform: Any, between: tuple[float, float] = (0.05, 0.9)) -> None:
-    """Check that it rises, is undone by its inverse, has the right slope, and can be saved.
+    """Check that a transform rises, is undone by its inverse, has the right slope and can be saved.
 
-    It is tried on outputs `between` two values, which must lie within its domain.
+    Args:
+        transform: The part to check: its name, its class, an object, or a dict of its name and
+            options.
+        between: The least and the greatest output to try, which must lie within its domain.
+
+    Raises:
+        AssertionError: At the first rule that is broken.
+
+    Examples:
+        >>> emulant.testing.check_transform(emulant.transforms.Log())
     """
     subject = Subject("transform", transform)
     y = np.linspace(*between, 41)

@@ -35,22 +35,39 @@ def calibrate(
     latent: bool | None = None,
     effort: float = 1.0,
 ) -> Posterior:
-    """Find the inputs of a simulator that agree with measurements.
+    """Find the inputs of a simulator that agree with measurements, by Bayesian calibration.
 
-    `observations` is a table or a dict of columns. It names some outputs, and any inputs that were
-    controlled. The other inputs are calibrated. A table with the columns output, value and sd, and
-    a row for each number, will also do.
+    Args:
+        model: A model from `emulant.fit` or `emulant.load`.
+        observations: A table or a dict of columns. It names some outputs, and any inputs that were
+            controlled. The inputs that it does not name are calibrated. A table with the columns
+            output, value and sd, and a row for each number, will also do.
+        noise_sd: The standard deviation of a measurement's error, or None to estimate it; or a dict
+            of these by output.
+        discrepancy: False if the simulator can match reality exactly, True to estimate a smooth
+            difference between them, or the standard deviation of that difference if it is known; or
+            a dict of these by output.
+        priors: A dict of `scipy.stats` distributions by input, which are cut off at the model's
+            ranges. An input without one is uniform over its range.
+        seed: The seed of the random numbers. Equal seeds give equal results.
+        latent: For a noisy simulator, True if an observation is of its mean, and False if it is one
+            more noisy run. By default it is of the mean if replicates show the noise. Otherwise
+            that noise may be detail that the emulator cannot resolve, and counts as part of the
+            emulator's error.
+        effort: A factor from 0.01 to 1000 on the work that the sampler may do.
 
-    `noise_sd` is the standard deviation of a measurement's error, or None to estimate it.
-    `discrepancy` is True to estimate a smooth difference between the simulator and reality, or its
-    standard deviation if that is known. Either may be a dict by output.
+    Returns:
+        The `Posterior` of the calibrated inputs. Any concern about it is raised as an
+            `EmulantWarning`.
 
-    `priors` gives `scipy.stats` distributions by input, which are cut off at the model's ranges.
-    The default is uniform. `effort` multiplies the work that the sampler may do.
-
-    If the simulator is noisy, `latent` says that an observation is of its mean, and not one more
-    noisy run. By default it is of the mean if replicates show the noise. Otherwise that noise may
-    be detail that the emulator cannot resolve, and counts as part of the emulator's error.
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> measured = {"rate": [0.2, 0.5, 0.8], "y": [0.86, 1.30, 0.98]}
+        >>> posterior = emulant.calibrate(model, measured, noise_sd=0.02, effort=0.2)
+        >>> posterior.names, round(float(np.median(posterior.samples)), 1)
+        (('load',), 0.6)
     """
     predictor_of(model)
     rng = np.random.default_rng(whole_number(seed, "seed", 0))

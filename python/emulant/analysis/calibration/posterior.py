@@ -1,5 +1,6 @@
 """The result of a calibration."""
 
+import dataclasses
 from functools import cached_property
 from typing import Any
 
@@ -10,15 +11,28 @@ from emulant.analysis.calibration.likelihood import Likelihood
 from emulant.analysis.calibration.reality import reality
 from emulant.analysis.sampling.chains import effective_size, r_hat
 from emulant.data.arrays import Array, Names, Rows, as_points
+from emulant.data.export import data_frame, index_of, side_by_side
+from emulant.data.markup import notebook_view
 from emulant.data.space import Space
 from emulant.errors import InputError
-from emulant.model import Model, Prediction, half_width
+from emulant.model import Model, Prediction, checked_level
 
 _DRAWS_TO_PREDICT, _DRAWS_TO_CHECK = 120, 40
+_HEADER = ["", "median", "2.5%", "97.5%", "R-hat", "effective size"]
 
 
 class Posterior:
-    """Draws of the calibrated inputs, in the user's units, and what follows from them."""
+    """The posterior distribution of the calibrated inputs, as `calibrate` returns it.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> measured = {"rate": [0.2, 0.5, 0.8], "y": [0.86, 1.30, 0.98]}
+        >>> posterior = emulant.calibrate(model, measured, noise_sd=0.02, effort=0.2)
+        >>> posterior.samples.shape[1], bool(posterior.r_hat[0] < 1.05)
+        (1, True)
+    """
 
     def __init__(self, likelihood: Likelihood, scores: Array) -> None:
         self.likelihood, self._chains = likelihood, len(scores)
@@ -62,17 +76,39 @@ class Posterior:
         }
 
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        """Central credible bounds for each of `names`. They are NaN for a categorical input."""
-        half_width(level, None)  # which checks the level
+        """Compute a central credible interval for each calibrated input.
+
+        Args:
+            level: The probability of each interval, between 0 and 1.
+
+        Returns:
+            The low ends and the high ends, in the order of `names`. They are NaN for a categorical
+                input.
+
+        Examples:
+            >>> low, high = posterior.interval(0.9)
+            >>> bool(low[0] < 0.6 < high[0])
+            True
+        """
+        checked_level(level)
         ends = np.quantile(self.numbered, [(1 - level) / 2, (1 + level) / 2], axis=0)
         low, high = np.where(self.space.is_categorical, np.nan, ends)
         return low, high
 
     def predict(self, X: Any = None) -> Prediction:
-        """Reality at these settings of the controlled inputs, of which there may be none.
+        """Predict reality: the calibrated simulator plus any discrepancy, given the observations.
 
-        That is the simulator at the calibrated inputs, plus the discrepancy, given the
-        observations. As for a model, intervals are for a new measurement unless `latent`.
+        Args:
+            X: The values of the controlled inputs, with a row for each point. Leave it out if no
+                input was controlled.
+
+        Returns:
+            A `Prediction`. Its intervals are for a new measurement, or with `latent=True` for
+                reality itself.
+
+        Examples:
+            >>> posterior.predict({"rate": [0.5]}).mean.round(1)
+            array([1.3])
         """
         if self.controls and X is None:
             raise InputError(f"Give the values of {', '.join(self.controls)} at which to predict.")
@@ -86,7 +122,9 @@ class Posterior:
             self.likelihood.emulation.predictor.points(self.model.space.labelled(whole))
         elif X is not None and np.size(X):
             raise InputError("No input was controlled, so call predict() without any points.")
-        return reality(self.likelihood, self._some(_DRAWS_TO_PREDICT), points)
+        found = reality(self.likelihood, self._some(_DRAWS_TO_PREDICT), points)
+        index = index_of(X, self.controls, len(points)) if self.controls else None
+        return dataclasses.replace(found, _index=index)
 
     @cached_property
     def simulated(self) -> tuple[Array, Array]:
@@ -102,15 +140,34 @@ class Posterior:
         return mean, np.sqrt(variances.mean(axis=0) + misses.var(axis=0))
 
     def diagnostics(self) -> list[str]:
-        """The concerns that `calibrate` warns of, as sentences."""
+        """Repeat the warnings of the calibration, such as those of a poor fit or poor convergence.
+
+        Returns:
+            A message for each concern, with its remedy. The list is empty if there is none.
+
+        Examples:
+            >>> posterior.diagnostics()
+            []
+        """
         return list(self._concerns)
 
     def summary(self, level: float = 0.95) -> list[list[Any]]:
-        """For each input and hyperparameter: its name, median, interval, R-hat and effective size.
+        """Summarise each calibrated input, and each noise or discrepancy that was estimated.
 
-        A categorical input has the chances of its likeliest levels in place of the first three.
+        Args:
+            level: The probability of each interval, between 0 and 1.
+
+        Returns:
+            A row for each: its name, its median, the two ends of its interval, its R-hat and its
+                effective size. A categorical input has the chances of its likeliest levels in place
+                of the median, and no interval.
+
+        Examples:
+            >>> name, median, low, high, r_hat, size = posterior.summary()[0]
+            >>> name, round(median, 1)
+            ('load', 0.6)
         """
-        half_width(level, None)
+        checked_level(level)
         draws = np.column_stack([self.numbered, *self.hyperparameters.values()])
         ends = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
         figures = [*ends, r_hat(self._by_chain(draws)), effective_size(self._by_chain(draws))]
@@ -126,7 +183,16 @@ class Posterior:
         return table
 
     def to_arviz(self) -> Any:
-        """The chains as ArviZ holds them. A categorical input is the position of its level."""
+        """Export the chains to ArviZ, which must be installed.
+
+        Returns:
+            What `arviz.from_dict` makes of the chains. A categorical input is given by the position
+                of its level.
+
+        Examples:
+            >>> list(posterior.to_arviz().posterior.data_vars)
+            ['load']
+        """
         try:
             import arviz
         except ImportError as error:
@@ -137,19 +203,52 @@ class Posterior:
             return arviz.from_dict(posterior=chains)
         return arviz.from_dict({"posterior": chains})
 
+    def to_frame(self, library: str | None = None, *, summary: bool = False) -> Any:
+        """Make a data frame of the draws, or of their summary.
+
+        Args:
+            library: "pandas" or "polars". By default it is whichever is installed, with pandas
+                first.
+            summary: Whether to give the table of `summary()` in place of the draws.
+
+        Returns:
+            A frame with a row for each draw, and a column for each calibrated input and each
+                estimated noise or discrepancy. The summary has a row for each of those instead.
+
+        Examples:
+            >>> list(posterior.to_frame(summary=True).columns)
+            ['median', 'low', 'high', 'r_hat', 'effective_size']
+        """
+        if not summary:
+            return data_frame(library, side_by_side(self.columns, self.hyperparameters))
+        names, *figures = zip(*self.summary(), strict=True)
+        keys = ("median", "low", "high", "r_hat", "effective_size")
+        columns: dict[str, Any] = {
+            key: [np.nan if isinstance(x, str) else x for x in column]
+            for key, column in zip(keys, figures, strict=True)
+        }
+        if self.space.categories:
+            columns["levels"] = [x if isinstance(x, str) else "" for x in figures[0]]
+        return data_frame(library, columns, {"name": names})
+
     def __repr__(self) -> str:
-        header = ["", "median", "2.5%", "97.5%", "R-hat", "effective size"]
+        rows = [_HEADER, *self._summary_in_words()]
+        widths = [max(len(row[at]) for row in rows) for at in range(len(_HEADER))]
+        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        return "\n".join([self._headline(), *lines])
+
+    def _repr_html_(self) -> str:
+        return notebook_view(self._headline(), _HEADER, self._summary_in_words(), self._concerns)
+
+    def _headline(self) -> str:
+        return f"Posterior, from {len(self.numbered):,} draws"
+
+    def _summary_in_words(self) -> list[list[str]]:
         forms = ("", ".5g", ".5g", ".5g", ".3f", ",.0f")
-        rows = [header] + [
-            [
-                x if isinstance(x, str) else format(x, form)
-                for x, form in zip(row, forms, strict=True)
-            ]
+        return [
+            [x if isinstance(x, str) else format(x, f) for x, f in zip(row, forms, strict=True)]
             for row in self.summary()
         ]
-        widths = [max(len(row[at]) for row in rows) for at in range(len(header))]
-        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-        return "\n".join([f"Posterior, from {len(self.numbered):,} draws", *lines])
 
     @cached_property
     def _concerns(self) -> list[str]:

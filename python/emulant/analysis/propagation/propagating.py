@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,21 +14,34 @@ from emulant.analysis.propagation.inputs import UncertainInputs
 from emulant.analysis.propagation.samples import LEAST_CHANCE, Sample, bulk_sample, tail_sample
 from emulant.analysis.reach import beyond_reach
 from emulant.data.arrays import Array, is_number, whole_number
+from emulant.data.export import data_frame
+from emulant.data.labels import as_label, label_text
+from emulant.data.markup import notebook_view
 from emulant.data.wording import listed
 from emulant.errors import EmulantWarning, InputError
-from emulant.model import Model, half_width, predictor_of
+from emulant.model import Model, checked_level, predictor_of
 
 Figure = tuple[float, float, float]
 
+QUANTILES = (0.05, 0.5, 0.95)
 _MOST_BEYOND, _MOST_OF_A_TAIL_BEYOND = 0.005, 0.1
 _FEWEST_ROWS_IN_A_TAIL = 5
 
 
 class Propagation:
-    """The distribution of each output under uncertain inputs.
+    """The distribution of each output under uncertain inputs, as `propagate` returns it.
 
-    Each figure has a `value`, and an interval from `low` to `high` for the emulator's share of the
-    uncertainty. The interval also allows for the small error of the Monte Carlo.
+    Each figure is an `Uncertain`, with a `value` and an interval from `low` to `high`. The interval
+    shows how far the figure could be out because the emulator only approximates the simulator. It
+    also allows for the small error of the Monte Carlo.
+
+    Examples:
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> spread = emulant.propagate(model, {"rate": 0.5, "load": (0.2, 0.8)})
+        >>> round(spread.sd.value, 2)
+        0.09
     """
 
     def __init__(self, model: Model, inputs: Any, latent: bool, level: float, seed: int) -> None:
@@ -44,14 +57,27 @@ class Propagation:
 
     @property
     def mean(self) -> Uncertain:
+        """The mean of each output, with its interval."""
         return self._moments[0]
 
     @property
     def sd(self) -> Uncertain:
+        """The standard deviation of each output, with its interval."""
         return self._moments[1]
 
     def quantile(self, probability: float) -> Uncertain:
-        """The value that an output stays below with this probability."""
+        """Estimate a quantile of each output.
+
+        Args:
+            probability: The chance of lying below the quantile, between 0 and 1.
+
+        Returns:
+            The quantile, with its interval.
+
+        Examples:
+            >>> round(spread.quantile(0.9).value, 1)
+            1.4
+        """
         if not is_number(probability) or not LEAST_CHANCE <= probability <= 1 - LEAST_CHANCE:
             raise InputError(
                 f"A probability lies between 0 and 1, as in 0.99, not {probability!r}."
@@ -59,9 +85,17 @@ class Propagation:
         return self._each(self._quantile(at, probability) for at in self._outputs)
 
     def chance_above(self, limit: Any) -> Uncertain:
-        """The chance that an output exceeds a limit: one for all, or a list or a dict by output.
+        """Estimate the chance that each output exceeds a limit, even if that is very rare.
 
-        An output that a dict leaves out gets NaN.
+        Args:
+            limit: One limit for all the outputs, a list with one for each, or a dict by output.
+
+        Returns:
+            The chance, with its interval. It is NaN for an output that a dict leaves out.
+
+        Examples:
+            >>> round(spread.chance_above(1.25).value, 1)
+            0.5
         """
         names = self.model.output_names
         limits = by_output(limit, names, names, "limit")
@@ -74,18 +108,98 @@ class Propagation:
         return self._each((math.nan,) * 3 if x is None else self._chance(at, x) for at, x in pairs)
 
     def diagnostics(self) -> list[str]:
-        """The concerns so far about the inputs and about any tail that was asked for."""
+        """Repeat the warnings so far, about the inputs and about any tail that was asked for.
+
+        Returns:
+            A message for each concern, with its remedy. The list is empty if there is none.
+
+        Examples:
+            >>> spread.diagnostics()
+            []
+        """
         return [*self._concerns, *self._tail_concerns]
 
-    def __repr__(self) -> str:
-        columns = (np.ravel(x) for each in (self.mean, self.sd) for x in vars(each).values())
-        lines = [
-            "  {}: mean {:.5g} ({:.5g} to {:.5g}), sd {:.4g} ({:.4g} to {:.4g})".format(*row)
-            for row in zip(self.model.output_names[:50], *columns, strict=False)
+    def summary(
+        self, quantiles: Sequence[float] = QUANTILES, limits: Sequence[Any] = ()
+    ) -> list[list[Any]]:
+        """List the mean, the sd, some quantiles and the chances of exceeding some limits.
+
+        Args:
+            quantiles: The probability of each quantile to give.
+            limits: The limits whose chances to give. Each is as `chance_above` takes it.
+
+        Returns:
+            A row for each figure of each output: the output's name, the figure's name, its value
+                and the two ends of its interval.
+
+        Examples:
+            >>> [row[1] for row in spread.summary([0.5], [1.25])]
+            ['mean', 'sd', 'quantile 0.5', 'chance above 1.25']
+        """
+        names = self.model.output_names
+        figures = [
+            (dict.fromkeys(names, "mean"), self.mean),
+            (dict.fromkeys(names, "sd"), self.sd),
         ]
+        for probability in quantiles:
+            found = self.quantile(probability)
+            figures.append((dict.fromkeys(names, f"quantile {probability:g}"), found))
+        for limit in limits:
+            found, each = self.chance_above(limit), by_output(limit, names, names, "limit")
+            stated = {name: as_label(x) for name, x in each.items()}
+            words = {k: f"chance above {label_text(x)}" for k, x in stated.items() if x is not None}
+            figures.append((words, found))
+        columns = [(words, figure.by_output) for words, figure in figures]
+        return [
+            [name, words[name], *values[name]]
+            for name in names
+            for words, values in columns
+            if name in words
+        ]
+
+    def to_frame(
+        self,
+        library: str | None = None,
+        *,
+        quantiles: Sequence[float] = QUANTILES,
+        limits: Sequence[Any] = (),
+    ) -> Any:
+        """Make a data frame of the figures that `summary` lists.
+
+        Args:
+            library: "pandas" or "polars". By default it is whichever is installed, with pandas
+                first.
+            quantiles: The probability of each quantile to give.
+            limits: The limits whose chances to give. Each is as `chance_above` takes it.
+
+        Returns:
+            A frame with a row for each figure of each output, and the columns value, low and high.
+
+        Examples:
+            >>> spread.to_frame(quantiles=[0.1, 0.9]).shape
+            (4, 3)
+        """
+        outputs, figures, *values = zip(*self.summary(quantiles, limits), strict=True)
+        columns = dict(zip(("value", "low", "high"), values, strict=True))
+        return data_frame(library, columns, {"output": outputs, "figure": figures})
+
+    def __repr__(self) -> str:
+        lines = [f"  {name}: mean {mean}, sd {sd}" for name, mean, sd in self._moments_in_words()]
+        return "\n".join([self._headline(), *lines[:50]])
+
+    def _repr_html_(self) -> str:
+        header = ("output", "mean", "sd")
+        return notebook_view(self._headline(), header, self._moments_in_words(), self.diagnostics())
+
+    def _headline(self) -> str:
         of = "runs, with their noise" if self.has_noise else "the simulator's mean"
         of = "the outputs" if self.model.is_deterministic else of
-        return "\n".join([f"The spread of {of}; intervals are at {self.level:.0%}", *lines])
+        return f"The spread of {of}, with {100 * self.level:g}% intervals in brackets"
+
+    def _moments_in_words(self) -> list[tuple[str, str, str]]:
+        of_mean, of_sd = "{:.5g} ({:.5g} to {:.5g})".format, "{:.4g} ({:.4g} to {:.4g})".format
+        sds = self.sd.by_output
+        return [(x, of_mean(*mean), of_sd(*sds[x])) for x, mean in self.mean.by_output.items()]
 
     @cached_property
     def _moments(self) -> tuple[Uncertain, Uncertain]:
@@ -94,7 +208,8 @@ class Propagation:
             means.append(self.bulk.estimate(values, _means, self.level, np.mean))
             value, low, high = self.bulk.estimate(values, _sds, self.level, np.mean)
             sds.append((value, max(low, 0.0), high))
-        return Uncertain.stacked(means), Uncertain.stacked(sds)
+        names = self.model.output_names
+        return Uncertain.stacked(means, names), Uncertain.stacked(sds, names)
 
     @cached_property
     def _concerns(self) -> list[str]:
@@ -170,7 +285,7 @@ class Propagation:
 
     def _each(self, figures: Iterable[Figure]) -> Uncertain:
         known = set(self._tail_concerns)
-        found = Uncertain.stacked(list(figures))
+        found = Uncertain.stacked(list(figures), self.model.output_names)
         for concern in [each for each in self._tail_concerns if each not in known][:3]:
             warnings.warn(concern, EmulantWarning, stacklevel=3)
         return found
@@ -181,16 +296,31 @@ def propagate(
 ) -> Propagation:
     """Find the distribution of the outputs when the inputs are uncertain.
 
-    `inputs` gives, by name, independent `scipy.stats` distributions, ranges (low, high), values
-    at which to hold an input, or the chances of a category's levels. It may instead be a sample of
-    inputs: a table, a posterior from `calibrate`, or arrays in that dict, whose rows stay together.
-    An input that is not named is uniform over its range.
+    Args:
+        model: A model from `emulant.fit` or `emulant.load`.
+        inputs: A dict that gives inputs each an independent `scipy.stats` distribution, a range
+            `(low, high)`, a value to hold it at, or a dict of the chances of its levels. It may
+            instead be a sample of inputs: a table, a posterior from `calibrate`, or arrays in that
+            dict, whose rows stay together. An input that is not named is uniform over its range.
+        seed: The seed of the random numbers. Equal seeds give equal results.
+        latent: If true, the figures are for the simulator's mean. If false, they are for single
+            runs, with their noise.
+        level: The probability of each figure's interval, between 0 and 1.
 
-    The figures are for single runs of the simulator, with their noise; with `latent` they are for
-    its mean. `level` is the probability of each figure's interval.
+    Returns:
+        The `Propagation`, which gives means, quantiles and the chances of exceeding limits.
+
+    Examples:
+        >>> from scipy import stats
+        >>> X = emulant.initial_design({"rate": (0, 1), "load": (0, 1)}, 20)
+        >>> y = np.sin(3 * X[:, 0]) + X[:, 1] / 2
+        >>> model = emulant.fit(X, y, input_names=["rate", "load"])
+        >>> spread = emulant.propagate(model, {"rate": stats.norm(0.5, 0.05), "load": 0.4})
+        >>> round(spread.mean.value, 1)
+        1.2
     """
     predictor_of(model)
-    half_width(level, None)  # which checks the level
+    checked_level(level)
     spread = Propagation(model, inputs, bool(latent), level, whole_number(seed, "seed", 0))
     for concern in spread.diagnostics():
         warnings.warn(concern, EmulantWarning, stacklevel=2)

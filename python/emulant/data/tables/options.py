@@ -11,29 +11,38 @@ DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": 
 
 @dataclass(frozen=True)
 class TableOptions:
-    """How to read a table; whatever is None is found from the file. Each has a flag of its name."""
+    """How to read a table. Whatever is None is found from the file. Each has a flag of its name.
+
+    Args:
+        delimiter: One character, or "comma", "semicolon", "tab", "bar" or "space".
+        decimal: The decimal mark: "point" or "comma", or that character itself.
+        encoding: The encoding of a text file, such as "cp1252".
+        header: Whether the first row names the columns.
+        row_names: Whether the first column only labels the rows.
+        skip: The number of lines to pass over at the top.
+        skip_footer: The number of rows to leave out at the bottom.
+        units_row: Whether the row below the header gives units.
+        sheet: A workbook's sheet, by name or by number from 1.
+        missing: Further spellings of a missing value, such as "-999".
+        drop_missing: Whether to leave out the rows that lack a value, instead of stopping.
+
+    Examples:
+        >>> from emulant.data.tables import TableOptions
+        >>> TableOptions(delimiter="semicolon", missing=("-999",)).delimiter
+        ';'
+    """
 
     delimiter: str | None = None
-    """One character, or comma, semicolon, tab, bar or space."""
     decimal: str | None = None
-    """The decimal mark: . or ,"""
     encoding: str | None = None
     header: bool | None = None
-    """Whether the first row names the columns."""
     row_names: bool | None = None
-    """Whether the first column only labels the rows."""
     skip: int = 0
-    """Lines to pass over at the top."""
     skip_footer: int | None = None
-    """Rows to leave out at the bottom."""
     units_row: bool | None = None
-    """Whether the row below the header gives units."""
     sheet: str | None = None
-    """A workbook's sheet, by name or by number from 1."""
     missing: tuple[str, ...] = ()
-    """Further spellings of a missing value, such as -999."""
     drop_missing: bool = False
-    """Leave out rows that lack a value, instead of stopping."""
 
     def __post_init__(self) -> None:
         if self.delimiter is not None:

@@ -27,9 +27,23 @@ _BLOCK_ROWS = 500
 def read_table(
     path: Source, options: TableOptions | None = None, *, has_numbers: bool = True
 ) -> Table:
-    """The table in a text file or workbook, or on standard input for `-`.
+    """Read a table from a text file or a workbook, as the command line does.
 
-    A table without any number is taken to be misread, unless `has_numbers` is false.
+    Args:
+        path: The file, or "-" for standard input.
+        options: The `TableOptions`. By default the format is found from the file.
+        has_numbers: Whether the table should hold a number. If so, one without any is taken to be
+            misread.
+
+    Returns:
+        The `Table`.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from emulant.data.tables import read_table
+        >>> _ = Path("runs.csv").write_text("rate;wait\\n0,5;12\\n0,75;20\\n")
+        >>> read_table("runs.csv").numbers(["rate"]).ravel()
+        array([0.5 , 0.75])
     """
     return parse_table(read_bytes(path), source_name(path), options, has_numbers=has_numbers)
 
@@ -43,7 +57,23 @@ def read_points(path: Source, options: TableOptions, space: Space) -> Array:
 def parse_table(
     data: bytes, source: str, options: TableOptions | None = None, *, has_numbers: bool = True
 ) -> Table:
-    """As `read_table`, for bytes that came from the file called `source`."""
+    """Read a table from the bytes of a text file or a workbook.
+
+    Args:
+        data: The content of the file.
+        source: What error messages call the file.
+        options: The `TableOptions`. By default the format is found from the file.
+        has_numbers: Whether the table should hold a number. If so, one without any is taken to be
+            misread.
+
+    Returns:
+        The `Table`.
+
+    Examples:
+        >>> from emulant.data.tables import parse_table
+        >>> parse_table(b"rate,wait\\n0.5,12\\n", "runs.csv").names
+        ('rate', 'wait')
+    """
     options = options or TableOptions()
     if is_workbook(data):
         rows, delimiter = iter(workbook_rows(data, source, options.sheet, options.skip)), ""

@@ -39,7 +39,17 @@ def folded(name: str) -> str:
 
 
 class Table:
-    """Columns of cells. Only those asked for become numbers, so the rest may hold anything."""
+    """A table, as `read_table` returns it.
+
+    Only the columns that are asked for become numbers, so the rest may hold anything. Names are
+    matched without regard to case or spacing.
+
+    Examples:
+        >>> from emulant.data.tables import parse_table
+        >>> table = parse_table(b"Rate,wait\\n0.5,12\\n0.75,20\\n", "runs.csv")
+        >>> table.names, len(table)
+        (('Rate', 'wait'), 2)
+    """
 
     def __init__(
         self,
@@ -71,24 +81,68 @@ class Table:
         return len(self.lines)
 
     def named_as(self, other: "Table") -> "Table":
-        """This table under the names of another that is as wide."""
+        """Give this table the column names of another.
+
+        Args:
+            other: A table with as many columns.
+
+        Returns:
+            A copy under those names.
+
+        Examples:
+            >>> parse_table(b"0.6,15\\n0.7,18\\n", "more.csv").named_as(table).names
+            ('Rate', 'wait')
+        """
         table = copy.copy(self)
         pairs = zip(other.names, self.columns, strict=True)
         table._set_columns([Column(name, column.cells) for name, column in pairs])
         return table
 
     def find(self, name: str) -> str | None:
-        """This table's spelling of `name`, if it has such a column."""
+        """Look for a column.
+
+        Args:
+            name: The column's name.
+
+        Returns:
+            The table's own spelling of that name, or None if it has no such column.
+
+        Examples:
+            >>> table.find("rate")
+            'Rate'
+        """
         matches = self.matches(name)
         return self.names[matches[0]] if matches else None
 
     def matches(self, name: str) -> list[int]:
-        """The positions of the columns of this name; an exact spelling comes before a loose one."""
+        """Find every column of a name. If any is spelt exactly so, looser matches do not count.
+
+        Args:
+            name: The columns' name.
+
+        Returns:
+            Their positions, counting from 0.
+
+        Examples:
+            >>> table.matches("wait")
+            [1]
+        """
         loose = self._by_folded.get(folded(name), [])
         return [position for position in loose if self.names[position] == name] or loose
 
     def position(self, name: str) -> int:
-        """The position of the one column of this name."""
+        """Find the one column of a name. It is an error if there is none, or more than one.
+
+        Args:
+            name: The column's name.
+
+        Returns:
+            Its position, counting from 0.
+
+        Examples:
+            >>> table.position("wait")
+            1
+        """
         matches = self.matches(name)
         if not matches:
             raise self._no_column(name)
@@ -100,7 +154,18 @@ class Table:
         return matches[0]
 
     def positions(self, names: Sequence[str]) -> list[int]:
-        """The position of each name; a table without a header is taken in order."""
+        """Find several columns. A table without a header is taken in order, with a warning.
+
+        Args:
+            names: The columns' names.
+
+        Returns:
+            The position of each, counting from 0.
+
+        Examples:
+            >>> table.positions(["wait", "rate"])
+            [1, 0]
+        """
         if not self.has_header and len(names) == len(self.names) and not all(map(self.find, names)):
             _warn(f"{self.source} has no header; its columns are taken as {listed(names)}.")
             return list(range(len(names)))
@@ -113,7 +178,18 @@ class Table:
         return positions
 
     def texts(self, name: str) -> list[str]:
-        """A column's cells as they are written."""
+        """Read a column as text.
+
+        Args:
+            name: The column's name.
+
+        Returns:
+            Its cells, as they are written.
+
+        Examples:
+            >>> table.texts("wait")
+            ['12', '20']
+        """
         return [as_written(cell) for cell in self.columns[self.position(name)].cells.split("\n")]
 
     def numbers(
@@ -123,9 +199,20 @@ class Table:
         keep_missing: bool = False,
         categories: Mapping[str, Input] | None = None,
     ) -> Array:
-        """A matrix of these columns. With `keep_missing`, a missing value is NaN.
+        """Read some columns as numbers.
 
-        The labels in the columns of `categories` become the numbers of their levels.
+        Args:
+            names: The columns' names.
+            keep_missing: Whether a missing value becomes NaN, in place of being an error.
+            categories: The `Categorical` of each column that holds labels, by name. Those labels
+                become the positions of their levels.
+
+        Returns:
+            A matrix with a column for each name.
+
+        Examples:
+            >>> table.numbers(["wait"]).ravel()
+            array([12., 20.])
         """
         positions, known = self.positions(names), categories or {}
         pairs = zip(positions, names, strict=True)
@@ -138,7 +225,20 @@ class Table:
         optional: Sequence[int] = (),
         categories: Mapping[int, Input] | None = None,
     ) -> Array:
-        """A matrix of the columns at these positions; the `optional` ones may hold NaN."""
+        """Read some columns as numbers, by their positions.
+
+        Args:
+            positions: The columns' positions, counting from 0.
+            optional: The positions of those in which a missing value becomes NaN.
+            categories: The `Categorical` of each column that holds labels, by position.
+
+        Returns:
+            A matrix with a column for each position.
+
+        Examples:
+            >>> table.numbers_at([1]).ravel()
+            array([12., 20.])
+        """
         matrix = np.empty((len(self), len(positions)))
         for place, position in enumerate(positions):
             given = (categories or {}).get(position)

@@ -12,7 +12,21 @@ _NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^[\s#%!/`]|\s$| # ')
 
 
 def format_csv(names: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
-    """A header and rows. Numbers keep every digit; None and NaN are left empty."""
+    """Write a table as CSV that a spreadsheet opens as values, and never as formulas.
+
+    Args:
+        names: The names of the columns.
+        rows: The cells of each row. Numbers keep every digit, and None and NaN are left empty.
+
+    Returns:
+        The text, with a header.
+
+    Examples:
+        >>> from emulant.data.tables import format_csv
+        >>> print(format_csv(["rate", "wait"], [[0.5, 12]]), end="")
+        rate,wait
+        0.5,12
+    """
     return format_rows([names]) + format_rows(rows)
 
 

@@ -8,7 +8,6 @@ from emulant.data.wording import listed
 from emulant.interfaces import Estimate
 from emulant.model.results import LeaveOneOut
 from emulant.model.state import State
-from emulant.model.summary import place
 
 _SITES_PER_LENGTHSCALE = 3  # with fewer, inputs look inert by chance
 # An error stands out at so many times the median error, and at this share of the output's sd.
@@ -87,7 +86,7 @@ def poorly_predicted(state: State, left_out: LeaveOneOut) -> list[str]:
     if not is_poor.any():
         return []
     worst = np.argsort(-sizes * is_poor)[: min(int(is_poor.sum()), 3)]
-    places = "; ".join(place(state, state.runs.sites[site]) for site in worst)
+    places = "; ".join(state.place(state.runs.sites[site]) for site in worst)
     return [
         f"The model is poor near {places}. Its errors there are far larger than elsewhere, as "
         "beside a jump or a kink, so its intervals are wider there. Add runs nearby, or fit each "

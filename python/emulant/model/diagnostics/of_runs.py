@@ -7,9 +7,8 @@ import numpy as np
 
 from emulant.data.arrays import Array, Indices
 from emulant.data.geometry import varies_one_at_a_time
-from emulant.data.wording import listed
+from emulant.data.wording import listed, span
 from emulant.model.state import State
-from emulant.model.summary import place, span
 
 _FEW_RUNS = 12  # too few to say what is typical of them
 _MANY_OUTPUTS = 12  # too many to speak of one by one
@@ -72,7 +71,7 @@ def suspect_values(state: State, X: Array, y: Array) -> list[str]:
             value, rest = y[rows[0], j], f"all else lies from {span(others)}"
             where = f"{'row' if has_rows else 'site'}{'s' * (len(rows) > 1)} {_numbers(rows)}"
             found.append(
-                f"At {place(state, X[rows[0]])} ({where}), {name} is {value:.6g}: an outlier, "
+                f"At {state.place(X[rows[0]])} ({where}), {name} is {value:.6g}: an outlier, "
                 f"since {rest}. Drop that run if it failed; if it is real, add runs near it."
                 if len(rows) == 1
                 else f"{name} is exactly {value:.6g} in {where}, while {rest}. If that value is a "

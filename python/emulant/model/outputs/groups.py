@@ -79,7 +79,8 @@ class Groups:
             return []
         return [
             f"Outputs in {len(self.each)} groups: they differ in their noise or in how they "
-            "respond to the inputs. Fix it with outputs='shared' or outputs='separate'."
+            "respond to the inputs. To decide this yourself, pass outputs='shared' or "
+            "outputs='separate'."
         ]
 
     def sentences(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that numpy.random loads on first use
 
+import dataclasses
 import warnings
 from functools import cached_property
 from typing import Any
@@ -20,10 +21,11 @@ from emulant.model.latent import Latent
 from emulant.model.outputs.correlation import Correlation
 from emulant.model.latent import Latent
 from emulant.model.outputs.groups import Group, Groups
+from emulant.model.prediction import Prediction
 from emulant.model.process import Process
 from emulant.model.region import Region
 from emulant.model.resources import require_memory
-from emulant.model.results import Gradient, LeaveOneOut, Prediction
+from emulant.model.results import Gradient, LeaveOneOut
 
 
 class GroupedPredictor:
@@ -65,7 +67,8 @@ class GroupedPredictor:
 
     def gradient(self, X: Array) -> Gradient:
         each = [process.gradient(X) for process in self.processes]
-        return Gradient(*self._fields(each, "mean", "latent_variance", "noise_variance"))
+        mean, latent, noise = self._fields(each, "mean", "latent_variance", "noise_variance")
+        return Gradient(mean, latent, noise, self.groups.labels.inputs, self.groups.labels.outputs)
 
     def covariance(self, A: Array, B: Array | None = None) -> Array:
         return np.asarray(self.groups.stacked([each.covariance(A, B) for each in self.processes]))
@@ -115,6 +118,16 @@ class GroupedPredictor:
         return np.asarray(self.groups.stacked(parts))
 
     def leave_one_out(self) -> LeaveOneOut:
+        groups, state = self.groups, self.groups.largest
+        sites = state.space.labelled(state.runs.sites.copy())
+        return dataclasses.replace(
+            self._left_out(),
+            observed=np.array(groups.by_output(lambda each: each.shaped(each.runs.means))),
+            output_names=groups.labels.outputs,
+            _sites=dict(zip(groups.labels.inputs, sites.T, strict=True)),
+        )
+
+    def _left_out(self) -> LeaveOneOut:
         each = [process.leave_one_out() for process in self.processes]
         if len(each) == 1:
             return each[0]
@@ -147,7 +160,7 @@ class GroupedPredictor:
             len(x.order) <= len(x.core.trend()) for x in self.groups.states
         ):
             return Correlation(np.zeros((self._outputs, 0)))
-        return Correlation.of(self.leave_one_out().residuals[self.groups.largest.order])
+        return Correlation.of(self._left_out().residuals[self.groups.largest.order])
 
     @cached_property
     def _of_noise(self) -> Correlation:

@@ -81,21 +81,21 @@ def _part(kind: str, trial: Trial) -> str:
 def _advice(option: str, chosen: str, best: Trial) -> str:
     if option == "input scale":
         if not best.choice.log_inputs:
-            return "Fix it with warp=False."
+            return "To always use it, pass warp=False."
         return (
             "To search and average on that scale too, give a space with Real(low, high, log=True)."
         )
     if option == "levels":
-        return "Fix it with correlation and own_means, where the input is declared categorical."
+        return "To always use it, pass correlation and own_means to the input's Categorical."
     if option == "transform":
         scales, names = best.problem.scales, best.problem.outputs
         if any(each.supplied for each in scales.each):
-            return "Fix it by giving the transform those options."
+            return "To always use it, give the transform those options."
         if len(scales.each) == 1:
-            return f"Fix it with transform={scales[0].name!r}."
+            return f"To always use it, pass transform={scales[0].name!r}."
         by_name = {name: scales[j].name for j, name in enumerate(names[:12])}
-        return f"Fix it with transform={by_name!r}."
-    return f"Fix it with {option}={best.choice.warp if option == 'warp' else chosen!r}."
+        return f"To always use it, pass transform={by_name!r}."
+    return f"To always use it, pass {option}={best.choice.warp if option == 'warp' else chosen!r}."
 
 
 _OPTIONS: dict[str, Callable[[Trial], str]] = {

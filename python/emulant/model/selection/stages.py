@@ -146,7 +146,7 @@ def _with_noise_reconsidered(
     name, other = (registry.name_of("noise", each.choice.noise) for each in (rival, final))
     sites = "all the" if final.problem.share == 1 else f"{final.problem.size:,}"
     why = f"log odds {rival.lead_over(final):+.1f} over {other}, on {sites} sites"
-    reason = f"Noise {name}: {why}. Fix it with noise={name!r}."
+    reason = f"Noise {name}: {why}. To always use it, pass noise={name!r}."
     return finished(final.problem, choice, rival.core, "fit"), [reason, *reasons[1:]]
 
 
@@ -157,4 +157,4 @@ def _with_noise_explained(reasons: list[str], final: Trial, why: str) -> list[st
     name = registry.name_of("noise", final.choice.noise)
     if reasons and reasons[0].startswith(lead := f"Noise {name}: "):
         return [f"{lead}{why}; {reasons[0].removeprefix(lead)}", *reasons[1:]]
-    return [f"Noise {name}: {why}. Fix it with noise={name!r}.", *reasons]
+    return [f"Noise {name}: {why}. To always use it, pass noise={name!r}.", *reasons]

@@ -8,13 +8,21 @@ RUST := Cargo.toml Cargo.lock $(shell find rust -type f \( -name '*.rs' -o -name
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
 
-.PHONY: demo test lint lint-python lint-rust test-rust test-python bench bench-quick bench-rust bench-all
+.PHONY: demo docs pictures test lint lint-python lint-rust test-rust test-python
+.PHONY: bench bench-quick bench-rust bench-all
 
 demo: .venv/built
 	$(BIN)/emulant run examples/epidemic.toml --out demo
 
+docs: .venv/docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+# Redraws the manual's pictures and printed output from its own code. PAGE=emulate does one page.
+pictures: .venv/dev
+	EMULANT_REDRAW=1 $(BIN)/pytest --quiet tests/docs/test_examples.py $(if $(PAGE),-k '[$(PAGE)]')
+
 test:
-	$(MAKE) --jobs 2 lint test-rust
+	$(MAKE) --jobs 2 lint test-rust docs
 	$(MAKE) test-python
 
 lint: lint-python lint-rust
@@ -63,6 +71,11 @@ $(BIN)/maturin:
 .venv/dev: pyproject.toml $(PLUGINS) | .venv/built
 	$(BIN)/pip install --quiet --group dev
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation $(PLUGINS:%/pyproject.toml=-e %)
+	touch $@
+
+# The manual needs no compiled core. Beside the linters it waits, since two pips must not run at once.
+.venv/docs: pyproject.toml | $(BIN)/maturin $(if $(filter lint,$(MAKECMDGOALS)),.venv/dev)
+	$(BIN)/pip install --quiet --no-compile --group docs
 	touch $@
 
 .venv/bench: pyproject.toml | .venv/built

@@ -1,8 +1,7 @@
-"""The manual's examples run, its links lead somewhere, and it names the whole public API."""
+"""The manual's links lead somewhere, its pictures are small, and it covers the whole public API."""
 
+import importlib
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -10,9 +9,8 @@ import pytest
 import emulant
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-# A fragment that cannot run alone is marked `py`. The tutorial's files have a test of their own.
-EXAMPLE = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+README, DOCS = ROOT / "README.md", ROOT / "docs"
+PAGES = [README, *sorted(DOCS.glob("**/*.md"))]
 FENCED = re.compile(r"^```.*?^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -25,31 +23,44 @@ def anchors_of(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if EXAMPLE.search(text_of(page))], ids=lambda page: page.stem
-)
-def test_the_examples_of_a_page_run_in_order(page, tmp_path):
-    script = tmp_path / "examples.py"
-    script.write_text("\n".join(EXAMPLE.findall(text_of(page))), encoding="utf-8")
-    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+def links_of(page):
+    """The file and the anchor of each link within the repository."""
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", FENCED.sub("", text_of(page)))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(
-        r"\]\((?!http)([^)#]*)#?([^)]*)\)", FENCED.sub("", text_of(page))
-    ):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        assert not anchor or anchor in anchors_of(target), f"{path}#{anchor}"
+    for target, anchor in links_of(page):
+        assert target.exists(), target
+        assert not anchor or anchor in anchors_of(target), f"{target}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text_of(PAGES[0])] == []
+@pytest.mark.parametrize("contents", [README, DOCS / "index.md"], ids=lambda page: page.stem)
+def test_the_tables_of_contents_list_every_page(contents):
+    written = {page.resolve() for page in PAGES[1:] if page.parent.name != "reference"}
+    assert written - {target for target, _ in links_of(contents)} <= {contents.resolve()}
+
+
+def test_every_picture_is_shown_and_small():
+    shown = {target for page in PAGES for target, _ in links_of(page)}
+    for picture in DOCS.glob("images/*"):
+        assert picture.resolve() in shown
+        assert picture.stat().st_size < 60_000, picture
 
 
 def test_the_api_page_names_all_that_is_public():
-    named = set(re.findall(r"\w+", " ".join(re.findall(r"`.+?`", text_of(ROOT / "docs/api.md")))))
+    named = set(re.findall(r"\w+", " ".join(re.findall(r"`.+?`", text_of(DOCS / "api.md")))))
     public = {name for name in (*emulant.__all__, *dir(emulant.Model)) if not name.startswith("_")}
     assert public <= named
+
+
+def test_the_reference_has_the_docstring_of_all_that_is_public():
+    def named(path):
+        module, _, name = path.rpartition(".")
+        return getattr(importlib.import_module(module), name)
+
+    pages = "".join(map(text_of, DOCS.glob("reference/*.md")))
+    present = [named(path) for path in re.findall(r"^::: (\S+)$", pages, re.MULTILINE)]
+    public = (name for name in emulant.__all__ if not name.startswith("_"))
+    assert [name for name in public if getattr(emulant, name) not in present] == ["hookimpl"]

@@ -68,6 +68,10 @@ class Pooled(_OfTheDesign):
         spread: The scale by which a log lengthscale departs from the common value. Its tails are
             heavy, so the runs can still show that an input is inert.
         typical: The common value's median, in ranges, over the root of the number of inputs.
+
+    Examples:
+        >>> X = emulant.initial_design([(0, 1)] * 4, 12)
+        >>> model = emulant.fit(X, np.sum((X - 0.4) ** 2, axis=1), prior=emulant.priors.Pooled())
     """
 
     def __init__(self, spread: float = 0.5, typical: float = 0.3) -> None:

@@ -28,7 +28,15 @@ __all__ = [
 
 
 class Sir(Simulator):
-    """An epidemic among 2,000 people; the output is the number newly infected, over 800."""
+    """An epidemic among 2,000 people. The output is the number newly infected, over 800.
+
+    Args:
+        coded: Whether both inputs run from 0 to 1, in place of the numbers of people.
+
+    Examples:
+        >>> emulant.simulators.Sir()({"susceptible": 1500, "infected": 0}, np.random.default_rng(0))
+        0.0
+    """
 
     def __init__(self, coded: bool = False) -> None:
         if not isinstance(coded, bool):
@@ -46,7 +54,12 @@ class Sir(Simulator):
 
 
 class Ato(Simulator):
-    """Assemble to order: the profit in unit time from the target stocks of eight items."""
+    """Assemble to order: the profit in unit time from the target stocks of eight items.
+
+    Examples:
+        >>> list(emulant.simulators.Ato().inputs)[:2]
+        ['stock1', 'stock2']
+    """
 
     def __init__(self) -> None:
         self.inputs = {f"stock{item}": Integer(1, 20) for item in range(1, 9)}
@@ -64,7 +77,14 @@ class _Formula(Simulator):
         self.response = "y"
 
     def mean(self, X: Any) -> Array:
-        """The true mean at each row of `X`."""
+        """Compute the true mean.
+
+        Args:
+            X: Points, a row each.
+
+        Returns:
+            The mean at each.
+        """
         points = as_points(X, "X", tuple(self.inputs))
         with np.errstate(all="ignore"):
             values = self._mean(points.T)
@@ -76,7 +96,14 @@ class _Formula(Simulator):
         return values
 
     def noise_sd(self, X: Any) -> Array:
-        """The true standard deviation of a run at each row of `X`."""
+        """Compute the true standard deviation of a run.
+
+        Args:
+            X: Points, a row each.
+
+        Returns:
+            The standard deviation at each.
+        """
         return self._noise_sd(as_points(X, "X", tuple(self.inputs)).T)
 
     def __call__(self, inputs: Mapping[str, float], rng: np.random.Generator) -> float:
@@ -92,7 +119,12 @@ class _Formula(Simulator):
 
 
 class Forrester(_Formula):
-    """Forrester's curve in one input, with noise whose standard deviation runs from 0.1 to 2.1."""
+    """Forrester's curve in one input, with noise whose standard deviation runs from 0.1 to 2.1.
+
+    Examples:
+        >>> emulant.simulators.Forrester().mean([0.0]).round(2)
+        array([3.03])
+    """
 
     def __init__(self) -> None:
         super().__init__(x=(0.0, 1.0))
@@ -105,7 +137,12 @@ class Forrester(_Formula):
 
 
 class Bump(_Formula):
-    """Two bumps in one input, the first much noisier than the second."""
+    """Two bumps in one input, the first much noisier than the second.
+
+    Examples:
+        >>> emulant.simulators.Bump().mean([0.25]).round(2)
+        array([0.39])
+    """
 
     def __init__(self) -> None:
         super().__init__(x=(0.0, 1.0))
@@ -118,7 +155,12 @@ class Bump(_Formula):
 
 
 class SineWave(_Formula):
-    """3x sin(5πx) + cos(7πx) in one input, without noise."""
+    """3x sin(5πx) + cos(7πx) in one input, without noise.
+
+    Examples:
+        >>> emulant.simulators.SineWave().mean([0.0]).round(2)
+        array([1.])
+    """
 
     def __init__(self) -> None:
         super().__init__(x=(0.0, 1.0))
@@ -128,7 +170,15 @@ class SineWave(_Formula):
 
 
 class Branin(_Formula):
-    """Branin's function, with three equal minima; `noise` is a constant standard deviation."""
+    """Branin's function of two inputs, which has three equal minima.
+
+    Args:
+        noise: The standard deviation of a run.
+
+    Examples:
+        >>> emulant.simulators.Branin().mean([[np.pi, 2.275]]).round(2)
+        array([0.4])
+    """
 
     def __init__(self, noise: float = 0.0) -> None:
         if not is_number(noise) or noise < 0:
@@ -145,7 +195,12 @@ class Branin(_Formula):
 
 
 class GoldsteinPrice(_Formula):
-    """The Goldstein-Price polynomial in two inputs, from 3 to a million, without noise."""
+    """The Goldstein-Price polynomial in two inputs, from 3 to a million, without noise.
+
+    Examples:
+        >>> emulant.simulators.GoldsteinPrice().mean([[0.0, -1.0]]).round(2)
+        array([3.])
+    """
 
     def __init__(self) -> None:
         super().__init__(x1=(-2.0, 2.0), x2=(-2.0, 2.0))
@@ -157,7 +212,12 @@ class GoldsteinPrice(_Formula):
 
 
 class Borehole(_Formula):
-    """The flow of water through a borehole between two aquifers: eight inputs, without noise."""
+    """The flow of water through a borehole between two aquifers: eight inputs, without noise.
+
+    Examples:
+        >>> list(emulant.simulators.Borehole().inputs)[:2]
+        ['rw', 'r']
+    """
 
     def __init__(self) -> None:
         super().__init__(
@@ -178,7 +238,12 @@ class Borehole(_Formula):
 
 
 class Friedman(_Formula):
-    """Friedman's function of five inputs, two of which interact, without noise."""
+    """Friedman's function of five inputs, two of which interact, without noise.
+
+    Examples:
+        >>> emulant.simulators.Friedman().mean([[0.0, 0.0, 0.5, 1.0, 1.0]]).round(2)
+        array([15.])
+    """
 
     def __init__(self) -> None:
         super().__init__(**{f"x{position}": (0.0, 1.0) for position in range(1, 6)})

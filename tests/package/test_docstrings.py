@@ -23,21 +23,12 @@ RESULTS = ["Gradient", "LeaveOneOut", "LevelCorrelation", "Optimum", "Relevance"
 # Only emulant makes these, so their constructors are no part of the interface.
 MADE_FOR_THE_USER = {"Match", "Model", "Posterior", "Propagation", "Table"}
 DECORATED = (classmethod, staticmethod, property, functools.cached_property)
-NOT_YET_DOCUMENTED = (
-    "emulant.criteria",
-    "emulant.data.space",
-    "emulant.design",
-    "emulant.interfaces.kinds",
-    "emulant.model.acquisition",
-    "emulant.simulators",
-    "emulant.study",
-    "emulant.testing.criterion",
-)
+# The other methods of these are for emulant's own use.
+FOR_USERS = {Input: (), emulant.Command: (), emulant.Space: ("to_unit", "from_unit", "row")}
 
 
 def is_ours(thing):
-    module = getattr(thing, "__module__", None) or ""
-    return module.startswith("emulant.") and not module.startswith(NOT_YET_DOCUMENTED)
+    return (getattr(thing, "__module__", None) or "").startswith("emulant.")
 
 
 def public():
@@ -58,12 +49,12 @@ PUBLIC = public()
 
 
 def members_of(thing):
-    """The methods and properties of a class, each where it is first declared.
-
-    Those of an input, such as its coding and snapping, are for emulant's own use.
-    """
-    if not inspect.isclass(thing) or issubclass(thing, Input):
+    """The methods and properties of a class, each where it is first declared."""
+    if not inspect.isclass(thing):
         return {}
+    for base, names in FOR_USERS.items():
+        if issubclass(thing, base):
+            return {name: getattr(thing, name) for name in names}
     declared = {}
     for base in reversed(thing.__mro__):
         for name, member in vars(base).items():

@@ -85,7 +85,7 @@ def write_report(
 
 
 def _answer(directory: Path, experiment: "Experiment | None") -> Answer:
-    """The best run, if the study seeks one. A plugin that is missing here must not hide the rest."""
+    """The best run, if the study seeks one. A missing plugin must not hide the rest."""
     try:
         study = Study.open(directory, feasible=experiment.space.feasible if experiment else None)
         return study.goal.answer_from_runs()

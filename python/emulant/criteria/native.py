@@ -40,7 +40,12 @@ class _BuiltIn(Criterion):
 
 
 class IMSPE(_BuiltIn):
-    """Accuracy everywhere: the least average latent variance after the run."""
+    """Seeks accuracy everywhere: the run that leaves the least average latent variance.
+
+    Examples:
+        >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1])
+        >>> chosen = emulant.suggest(model, emulant.criteria.IMSPE())
+    """
 
     serves_many_outputs = True
 
@@ -49,7 +54,12 @@ class IMSPE(_BuiltIn):
 
 
 class Variance(_BuiltIn):
-    """Accuracy where it is worst: the greatest latent variance."""
+    """Seeks accuracy where it is worst: the point of greatest latent variance.
+
+    Examples:
+        >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1])
+        >>> chosen = emulant.suggest(model, emulant.criteria.Variance())
+    """
 
     serves_many_outputs = True
 
@@ -58,13 +68,17 @@ class Variance(_BuiltIn):
 
 
 class EI(_BuiltIn):
-    """An optimum: expected improvement on the best predicted mean at a site, or on `incumbent`.
+    """Seeks an optimum by the expected improvement on the best predicted mean at a site.
 
     Without an incumbent, `LogEI` takes its place in a study and under constraints.
 
     Args:
         maximize: Whether to seek the maximum and not the minimum.
         incumbent: The value to improve on.
+
+    Examples:
+        >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1])
+        >>> chosen = emulant.suggest(model, emulant.criteria.EI(maximize=True))
     """
 
     def __init__(self, maximize: bool = False, incumbent: float | None = None) -> None:
@@ -88,7 +102,9 @@ class EI(_BuiltIn):
         if not (model.is_deterministic and self.is_log):
             return None
         sites = set(map(tuple, space.numbered(model.sites).tolist()))
-        fresh = [x for x in dict.fromkeys(map(tuple, space.numbered(pending).tolist())) if x not in sites]
+        fresh = [
+            x for x in dict.fromkeys(map(tuple, space.numbered(pending).tolist())) if x not in sites
+        ]
         if fresh:
             X, sign = space.labelled(np.array(fresh)), -1 if self.maximize else 1
             lies = sign * np.maximum(sign * model.predict_mean(X), np.min(sign * model.means))
@@ -127,14 +143,31 @@ class _Contour(_BuiltIn):
 
 
 class MEE(_Contour):
-    """A contour: the greatest chance of being on the wrong side of the threshold."""
+    """Seeks a contour: the point with the greatest chance of being on its wrong side.
+
+    Args:
+        threshold: The value of the output whose contour is sought.
+
+    Examples:
+        >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1])
+        >>> chosen = emulant.suggest(model, emulant.criteria.MEE(0.5))
+    """
 
     def _twin(self, model: Model) -> Native:
         return {"kind": "mee", "threshold": self.threshold}
 
 
 class MCU(_Contour):
-    """A contour: the greatest gamma × sd − |mean − threshold|."""
+    """Seeks a contour: the point with the greatest gamma × sd − |mean − threshold|.
+
+    Args:
+        threshold: The value of the output whose contour is sought.
+        gamma: The weight of the latent sd. A larger one explores more.
+
+    Examples:
+        >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1])
+        >>> chosen = emulant.suggest(model, emulant.criteria.MCU(0.5))
+    """
 
     def __init__(self, threshold: float = 0.0, gamma: float = 2.0) -> None:
         super().__init__(threshold)
@@ -145,16 +178,30 @@ class MCU(_Contour):
 
 
 class CSUR(_Contour):
-    """A contour: the greatest fall in the chance of misclassifying the run's own point."""
+    """Seeks a contour: the run that most lowers the chance of misclassifying its own point.
+
+    Args:
+        threshold: The value of the output whose contour is sought.
+
+    Examples:
+        >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1])
+        >>> chosen = emulant.suggest(model, emulant.criteria.CSUR(0.5))
+    """
 
     def _twin(self, model: Model) -> Native:
         return {"kind": "csur", "threshold": self.threshold}
 
 
 class ICU(_Contour):
-    """A contour: the least chance of misclassification after the run, averaged over the space.
+    """Seeks a contour: the run that leaves the least average chance of misclassification.
 
-    It follows the `points` that are most in doubt.
+    Args:
+        threshold: The value of the output whose contour is sought.
+        points: How many of the most doubtful points that average follows.
+
+    Examples:
+        >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1])
+        >>> chosen = emulant.suggest(model, emulant.criteria.ICU(0.5))
     """
 
     def __init__(self, threshold: float = 0.0, points: int = 256) -> None:
@@ -166,9 +213,16 @@ class ICU(_Contour):
 
 
 class TMSE(_Contour):
-    """A contour: the greatest variance, weighted by a normal density at the threshold.
+    """Seeks a contour: the greatest variance, weighted by a normal density at the threshold.
 
-    `width` is added to that density's variance; by default it is 1% of the site means' variance.
+    Args:
+        threshold: The value of the output whose contour is sought.
+        width: What is added to that density's variance. By default it is 1% of the variance of
+            the sites' means.
+
+    Examples:
+        >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1])
+        >>> chosen = emulant.suggest(model, emulant.criteria.TMSE(0.5))
     """
 
     def __init__(self, threshold: float = 0.0, width: float | None = None) -> None:
@@ -181,7 +235,15 @@ class TMSE(_Contour):
 
 
 class ActiveSubspace(_BuiltIn):
-    """The directions that matter: the greatest variance of the change in their matrix."""
+    """Seeks the directions that matter: the run that tells most about the gradients' matrix.
+
+    Args:
+        points: The number of points over which that matrix is averaged.
+
+    Examples:
+        >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1])
+        >>> chosen = emulant.suggest(model, emulant.criteria.ActiveSubspace())
+    """
 
     def __init__(self, points: int = 64) -> None:
         self.points = whole_number(points, "points", 1, _MOST_POINTS)

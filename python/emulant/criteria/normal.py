@@ -23,7 +23,7 @@ def log_improvement(z: Array) -> Array:
     tail = np.log1p(-depth * special.erfcx(depth / np.sqrt(2)) * (_ROOT_TWO_PI / 2))
     below = tail - 0.5 * z * z - np.log(_ROOT_TWO_PI * np.maximum(abs(z) / _FAR, 1) ** 2)
     # The improvement at z exceeds that at −z by z.
-    return np.where(z > 0, np.log(np.maximum(z, 1e-300) + np.exp(below)), below)
+    return np.asarray(np.where(z > 0, np.log(np.maximum(z, 1e-300) + np.exp(below)), below))
 
 
 def log_chance_between(low: float, high: float, means: Array, sds: Array) -> Array:

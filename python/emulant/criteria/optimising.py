@@ -67,10 +67,10 @@ class _Optimising(Criterion):
 def _expected_gain(
     gain: gains.Gain, scenarios: Scenarios, space: Space, rng: np.random.Generator
 ) -> Callable[[Array], Array]:
-    """The gain times the chance of feasibility. Until a run is feasible, that chance alone counts."""
+    """The gain times the chance of feasibility, or that chance alone until a run is feasible."""
     objectives = scenarios.outputs[: len(scenarios.aims.signs)]
-    is_settled = scenarios.is_feasible.any(axis=1)[:, None]
-    if _has_no_lead(scenarios, is_settled.any()):
+    is_settled = np.reshape(scenarios.is_feasible.any(axis=1), (-1, 1))
+    if _has_no_lead(scenarios, bool(is_settled.any())):
         return _filling(scenarios, space, rng)
     # A first feasible run is worth more than any improvement is likely to be.
     of_the_first = sum(np.log(3 * (output.spread or 1)) for output in objectives)
@@ -102,7 +102,7 @@ def _filling(
 
 
 class LogEI(_Optimising):
-    """An optimum, with noise or constraints: log expected improvement on the best feasible run.
+    """Seeks an optimum by the log of the expected improvement on the best feasible run.
 
     It averages over what the best value so far may really be, and over what pending runs may give.
     Improvement is measured on the scale on which the objective is modelled.
@@ -111,6 +111,13 @@ class LogEI(_Optimising):
         minimize: The output to minimise. A model's only output is minimised by default.
         maximize: The output to maximise, or True for a model's only output.
         constraints: Limits `(low, high)` on outputs by name, with None for no limit.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 6)
+        >>> model = emulant.fit(x, {"mass": 1 + x**2, "sag": 1 - x})
+        >>> light = emulant.criteria.LogEI("mass", constraints={"sag": (None, 0.5)})
+        >>> emulant.suggest(model, light).X.round(1)
+        array([[0.5]])
     """
 
     def __init__(self, minimize: Any = None, maximize: Any = None, constraints: Any = None) -> None:
@@ -139,7 +146,7 @@ class LogEI(_Optimising):
 
 
 class EHVI(_Optimising):
-    """A Pareto front: the log of the expected gain in the hypervolume of the feasible runs.
+    """Seeks a Pareto front by the log of the expected gain in the feasible runs' hypervolume.
 
     The reference point lies a little beyond the front. A constraint on an objective sets it
     instead, which confines the search to the trade-offs that are of interest.
@@ -148,6 +155,11 @@ class EHVI(_Optimising):
         minimize: The outputs to minimise. By default they are all of the model's outputs.
         maximize: The outputs to maximise.
         constraints: Limits `(low, high)` on outputs by name, with None for no limit.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 6)
+        >>> model = emulant.fit(x, {"mass": 1 + x**2, "sag": 1 - x})
+        >>> chosen = emulant.suggest(model, emulant.criteria.EHVI(["mass", "sag"]), batch=2)
     """
 
     _scenarios = 8
@@ -171,13 +183,20 @@ class EHVI(_Optimising):
 
 
 class Feasibility(_Optimising):
-    """Runs that meet constraints: the log of the chance that every output is within its limits.
+    """Seeks feasible runs by the log of the chance that every output is within its limits.
 
     Args:
         constraints: Limits `(low, high)` on outputs by name, with None for no limit. By default
             every output must be at most 0.
         spread: Whether to spread runs over the feasible region once one of them is in it. Runs
             that are chosen together are spread in any case.
+
+    Examples:
+        >>> x = np.linspace(0, 1, 6)
+        >>> model = emulant.fit(x, {"mass": 1 + x**2, "sag": 1 - x})
+        >>> narrow = emulant.criteria.Feasibility({"sag": (0.45, 0.55)})
+        >>> emulant.suggest(model, narrow).X.round(1)
+        array([[0.5]])
     """
 
     def __init__(self, constraints: Any = None, spread: bool = False) -> None:
@@ -206,11 +225,21 @@ class Feasibility(_Optimising):
 
 
 class Coverage(Criterion):
-    """No model at all: the run that most lowers the mean squared distance to the nearest site."""
+    """Fills gaps: the run that most lowers the mean squared distance to the nearest site.
+
+    Examples:
+        >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1])
+        >>> chosen = emulant.suggest(model, emulant.criteria.Coverage())
+    """
 
     is_log = serves_many_outputs = True
 
-    def prepare(self, model: Model, space: Space, rng: np.random.Generator) -> Callable[[Array], Array]:
+    def score(self, model: Model, X: Array) -> Array:
+        return self.prepare(model, model.space, np.random.default_rng(0))(X)
+
+    def prepare(
+        self, model: Model, space: Space, rng: np.random.Generator
+    ) -> Callable[[Array], Array]:
         coverage = gains.in_coverage(space.numbered(model.sites), space, rng)
         return lambda X: coverage(space.numbered(X))
 

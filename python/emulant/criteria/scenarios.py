@@ -65,7 +65,7 @@ class Scenarios:
         values = np.stack(np.broadcast_arrays(*columns), axis=-1)
         self.costs = self.aims.costs(values)
         """(scenarios, anchors, objectives), at the contending sites and the pending runs."""
-        self.is_feasible: Mask = (self.aims.excess(values) <= 0).all(axis=2)
+        self.is_feasible: Mask = np.asarray((self.aims.excess(values) <= 0).all(axis=2))
 
     def at(self, X: Array) -> tuple[list[Array], list[Array]]:
         """For each output, its mean in each scenario at each row of X, and its sd at each row."""

@@ -48,7 +48,7 @@ def position_of(key: str | int, names: Names, what: str) -> int:
 
 def as_columns(values: Any, what: str) -> tuple[list[NDArray[Any]], Names | None]:
     """The columns, each in a type of its own, with their names if they have any."""
-    if (named := _named_columns(values, what, None)) is not None:
+    if (named := named_columns(values, what, None)) is not None:
         return [_typed(column) for column in named.values()], tuple(named)
     cells = _cells([] if isinstance(values, str) else values)
     return [_typed(each.tolist()) for each in (cells.T if cells.ndim == 2 else ())], None
@@ -61,7 +61,7 @@ def as_matrix(
 
     A 1-D input is one column. With `wanted`, named columns are picked by name and the rest ignored.
     """
-    columns = _named_columns(values, what, wanted)
+    columns = named_columns(values, what, wanted)
     if columns is None:
         matrix, names = _numbers(_read(values, what, readers) if readers else values, what), None
     else:
@@ -92,7 +92,7 @@ def as_points(
     is_series = hasattr(values, "iloc") and values.ndim == 1
     if is_series and set(names) <= set(map(_label_text, values.index)) and _is_row(values, names):
         values = values.to_dict()  # a row of a pandas frame
-    columns = _named_columns(values, what, names)
+    columns = named_columns(values, what, names)
     by_name = by_name or set(names) <= set(columns or ())
     if readers and columns is None:
         cells = np.array(values, object)
@@ -111,7 +111,7 @@ def as_points(
     return matrix
 
 
-def _named_columns(values: Any, what: str, wanted: Names | None) -> dict[str, Any] | None:
+def named_columns(values: Any, what: str, wanted: Names | None) -> dict[str, Any] | None:
     if isinstance(values, Mapping):
         return {_label_text(name): each for name, each in values.items()}
     if isinstance(values, list | tuple) and values and isinstance(values[0], Mapping):

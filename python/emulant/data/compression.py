@@ -35,7 +35,7 @@ class Compression:
 
 
 def penalties(costs: Array) -> Mask:
-    """Which costs lie so far above all the rest that they stand for a failure, as 1e6 often does."""
+    """Which costs lie so far above the rest that they stand for a failure, as 1e6 often does."""
     values = np.unique(costs)
     if len(values) <= _FEWEST_OTHERS:
         return np.zeros(len(costs), bool)
@@ -49,4 +49,4 @@ def penalties(costs: Array) -> Mask:
     is_cliff = (is_plateau & (gaps > _GAP_TO_A_PLATEAU * spans)) | (
         is_minority & (gaps > _GAP * spans)
     )
-    return np.asarray(costs >= above[is_cliff].max(initial=-np.inf)) & is_cliff.any()
+    return np.asarray((costs >= above[is_cliff].max(initial=-np.inf)) & is_cliff.any())

@@ -34,7 +34,7 @@ def open_boxes(front: Array, reference: Array) -> tuple[Array, Indices, Indices]
     count, k = front.shape
     table = np.vstack([np.full(k, -np.inf), np.sort(front, axis=0), reference])
     boxes = [([0] * k, [count + 1] * k)]
-    finished = []
+    finished: list[tuple[list[int], list[int]]] = []
     ranks = 1 + np.argsort(np.argsort(front, axis=0, kind="stable"), axis=0, kind="stable")
     for point in ranks.tolist():
         before, boxes = boxes, []

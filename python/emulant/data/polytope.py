@@ -59,7 +59,7 @@ class Polytope:
     def tied(self) -> Array:
         """The inputs that an equality makes depend on others."""
         involved = self._rows[self._is_equality].any(axis=0)
-        return self.columns[involved & (self._tops > 0)]
+        return np.asarray(self.columns[involved & (self._tops > 0)])
 
     def holds(self, X: Array, equal_within: float = TOLERANCE) -> Mask:
         """Which rows obey every constraint."""
@@ -107,7 +107,7 @@ class Polytope:
             odds = self._log_density(proposed) - self._log_density(U)
             U = np.where((odds > -rng.exponential(size=len(U)))[:, None], proposed, U)
             if step % 10 == 0:
-                spread = np.linalg.qr((U - U.mean(axis=0)) @ basis, mode="r")
+                spread = np.linalg.qr((U - U.mean(axis=0)) @ basis).R
                 directions = (spread + 1e-6 * abs(spread).max() * np.eye(*spread.shape)) @ basis.T
         return self.projected(self._placed(X, U[: len(X)], on_grid=True))
 
@@ -149,7 +149,9 @@ class Polytope:
 
         is_open = np.ones(len(g), bool)
         if (centre := roomiest(is_open))[-1] < _MARGIN:
-            is_open = np.array([roomiest(only)[-1] >= _MARGIN for only in np.eye(len(g))])
+            is_open = np.array(
+                [roomiest(only)[-1] >= _MARGIN for only in np.eye(len(g), dtype=bool)]
+            )
             centre = roomiest(is_open)
         self._equalities = np.vstack([E, G[~is_open]]), np.concatenate([e, g[~is_open]])
         # Whole numbers can lie on a limit exactly, as any input can on the end of its range.

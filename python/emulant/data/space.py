@@ -147,12 +147,34 @@ class Space:
         return np.asarray(gaps.sum(axis=1))
 
     def to_unit(self, X: Array) -> Array:
-        """Rows in the unit cube; a fixed input maps to 0."""
+        """Map points to the unit cube, on the log scale for the inputs that have it.
+
+        Args:
+            X: Points in the user's units, a row each.
+
+        Returns:
+            The coded points. A fixed input maps to 0.
+
+        Examples:
+            >>> emulant.Space({"load": (10, 20)}).to_unit(np.array([[15.0]]))
+            array([[0.5]])
+        """
         low, high = self.on_scale(np.array([self.low, self.high]))
         return np.asarray((self.on_scale(X) - low) / np.where(high > low, high - low, math.inf))
 
     def from_unit(self, U: Array) -> Rows:
-        """The inverse of `to_unit`, with integer inputs rounded, and with labels for levels."""
+        """Map points of the unit cube back to the user's units.
+
+        Args:
+            U: Coded points, a row each.
+
+        Returns:
+            The points, with integer inputs rounded, and with labels for levels.
+
+        Examples:
+            >>> emulant.Space({"load": (10, 20)}).from_unit(np.array([[0.5]]))
+            array([[15.]])
+        """
         if self.categories:
             return self.labelled(self._by_column(U, lambda given, shares: given.from_unit(shares)))
         low, high = self.on_scale(np.array([self.low, self.high]))
@@ -186,7 +208,18 @@ class Space:
         self._refuse(X, lambda given, values: given.fault_in_runs(values))
 
     def row(self, x: Array) -> dict[str, Any]:
-        """One run's inputs by name, with ints where the input is whole, and labels for levels."""
+        """Name the inputs of one run, as a simulator takes them.
+
+        Args:
+            x: One row of a design.
+
+        Returns:
+            The inputs by name, with ints where an input is whole, and labels for levels.
+
+        Examples:
+            >>> emulant.Space({"staff": emulant.Integer(1, 9)}).row(np.array([4.0]))
+            {'staff': 4}
+        """
         pairs = zip(self.inputs.items(), self.numbered(x).tolist(), strict=True)
         return {name: given.typed(value) for (name, given), value in pairs}
 

@@ -69,7 +69,9 @@ class Failures:
 
     def includes(self, rows: list[Array]) -> bool:
         """Whether a run has failed at any of these rows."""
-        return bool(self._squares(self._space.to_unit(np.array(rows)), self._failed).min() < _SAME_SITE**2)
+        return bool(
+            self._squares(self._space.to_unit(np.array(rows)), self._failed).min() < _SAME_SITE**2
+        )
 
     def _log_local_share(self, U: Array, to_failures: Array) -> Array:
         """The share of successes among very near runs, weighted by inverse distance.
@@ -77,7 +79,9 @@ class Failures:
         A search that presses against the edge soon asks for finer detail than any kernel has.
         """
         to_successes = self._squares(U, self._sites[self._labels > 0])
-        good, bad = (((each + _FINEST**2) ** -2).sum(axis=1) for each in (to_successes, to_failures))
+        good, bad = (
+            ((each + _FINEST**2) ** -2).sum(axis=1) for each in (to_successes, to_failures)
+        )
         return np.asarray(-np.log1p(_WARINESS * bad / (good + _RESOLVED**-4)))
 
     def _squares(self, U: Array, sites: Array) -> Array:

@@ -12,9 +12,14 @@ LONGEST = 100
 
 @dataclass(frozen=True)
 class Target:
-    """A horizon that is steered so that sites over runs approaches `ratio`.
+    """A horizon that is steered so that the number of sites over that of runs approaches a ratio.
 
-    `horizon` is where it stands; a suggestion's `next_horizon` carries it forward.
+    Args:
+        ratio: The number of sites for each run, above 0 and at most 1.
+        horizon: Where the horizon stands. A suggestion's `next_horizon` carries it forward.
+
+    Examples:
+        >>> study = emulant.Study({"x": (0, 1)}, horizon=emulant.Target(0.2))
     """
 
     ratio: float = 0.2

@@ -23,11 +23,24 @@ _MOST_VALUES = 10**8
 def initial_design(
     space: Any, sites: int, method: str = "maximin", replicates: int = 1, seed: int = 0
 ) -> Rows:
-    """`sites` distinct, evenly spread sites of `space`, each repeated `replicates` times.
+    """Spread the first runs evenly over a space, before there is a model.
 
-    `method` is "maximin", a Latin hypercube whose closest sites are pushed apart, or "sobol", a
-    scrambled Sobol sequence. The result has one row a run and one column an input. The levels of
-    a categorical input get equal shares of the sites, as nearly as the space allows.
+    The levels of a categorical input get equal shares of the sites, as nearly as the space allows.
+
+    Args:
+        space: The inputs, as a `Space` or as the dict that one takes.
+        sites: The number of distinct sites.
+        method: "maximin" for a Latin hypercube whose closest sites are pushed apart, or "sobol"
+            for a scrambled Sobol sequence.
+        replicates: How many times each site is repeated.
+        seed: Equal arguments give equal designs.
+
+    Returns:
+        A row for each run, with a column for each input.
+
+    Examples:
+        >>> emulant.initial_design({"rate": (0, 1), "load": (5, 9)}, 6, replicates=2).shape
+        (12, 2)
     """
     space = Space.of(space)
     sites = whole_number(sites, "sites", 1)
@@ -86,9 +99,8 @@ def fill_gaps(space: Space, taken: Array, count: int, rng: np.random.Generator) 
 
 def _maximin(space: Space, sites: int, rng: np.random.Generator) -> Array:
     if space.numbered_candidates is not None:
-        return space.numbered_candidates[
-            :0
-        ]  # no hypercube fits a list: filling gaps picks them all
+        # No hypercube fits a list, so all the sites are chosen by filling gaps.
+        return space.numbered_candidates[:0]
     # One offset a column keeps each input's values evenly spaced.
     offsets = rng.uniform(0.25, 0.75, _free(space))
     cells = np.column_stack([rng.permutation(sites) for _ in offsets])

@@ -24,19 +24,29 @@ class BestRun:
     """A run that was made, with what is known of its site.
 
     Without noise, a mean is the run's own result and its sd is 0. With noise, both are the model's.
+
+    Attributes:
+        id: Its number in the study.
+        inputs: Its inputs by name.
+        results: Every value that the run gave.
+        means: The mean of each objective and each constrained result.
+        sds: The standard deviation of the uncertainty about each of those means.
+        chance_feasible: The chance that the means meet every constraint.
+        objectives: The names of the study's objectives.
+
+    Examples:
+        >>> study = emulant.Study({"gears": emulant.Integer(1, 5)}, minimize="loss")
+        >>> stop = study.run(lambda x, rng: (x["gears"] - 2) ** 2, budget=5)
+        >>> study.best().inputs, study.best().mean
+        ({'gears': 2}, 0.0)
     """
 
     id: int
-    """Its number in the study."""
     inputs: dict[str, Any]
     results: dict[str, float]
-    """Every value that the run gave."""
     means: dict[str, float]
-    """The mean of each objective and each constrained result."""
     sds: dict[str, float]
-    """The standard deviation of the doubt about each of those means."""
     chance_feasible: float
-    """The chance that the means meet every constraint."""
     objectives: tuple[str, ...]
 
     @property

@@ -10,7 +10,22 @@ from emulant.model import Model, Predictor, predictor_of
 
 
 def allocate(model: Model, budget: int, *, space: Any = None) -> Indices:
-    """How a total of `budget` runs is best shared among the model's sites, for the IMSPE."""
+    """Share a budget of runs among a noisy model's sites, so as to leave the least IMSPE.
+
+    Args:
+        model: An emulator with noise.
+        budget: The total number of runs, including those already made.
+        space: The region that the IMSPE averages over. By default it is the model's own.
+
+    Returns:
+        The number of runs for each of the model's sites.
+
+    Examples:
+        >>> X = np.repeat(np.linspace(0, 1, 8), 3)
+        >>> model = emulant.fit(X, np.random.default_rng(0).normal(np.sin(5 * X), 0.1))
+        >>> int(emulant.allocate(model, 100).sum())
+        100
+    """
     budget = whole_number(budget, "budget", 0, 10**12)
     shares = _noisy(model).region(space).acquisition({"kind": "imspe"}).allocation()
     # Where no site has any influence on the space, each is as good as another.
@@ -21,10 +36,24 @@ def allocate(model: Model, budget: int, *, space: Any = None) -> Indices:
 
 
 def replication_threshold(model: Model, X: Any, *, space: Any = None) -> Array:
-    """The noise variance at each row of X above which the best replicate lowers the IMSPE more.
+    """Find how noisy a new site must be for the best replicate to lower the IMSPE more.
 
-    It is negative where the replicate wins even against a run without noise.
     This is Proposition 3.1 of Binois, Huang, Gramacy and Ludkovski (2019).
+
+    Args:
+        model: An emulator with noise.
+        X: The new sites, a row each.
+        space: The region that the IMSPE averages over. By default it is the model's own.
+
+    Returns:
+        A noise variance for each row. It is negative where the replicate wins even against a run
+        without noise.
+
+    Examples:
+        >>> X = np.repeat(np.linspace(0, 1, 8), 3)
+        >>> model = emulant.fit(X, np.random.default_rng(0).normal(np.sin(5 * X), 0.1))
+        >>> emulant.replication_threshold(model, [0.2, 0.5]).shape
+        (2,)
     """
     predictor = _noisy(model)
     imspe = predictor.region(space).acquisition({"kind": "imspe"})

@@ -24,11 +24,18 @@ _ADAPTED_TOLERANCE = 0.02
 
 @dataclass(frozen=True)
 class Search:
-    """How hard to look for a new site; what is left out suits the number of inputs.
+    """How hard to look for a new site. Whatever is left out suits the number of inputs.
 
-    The best of the `trials` become `starts` for so many `iterations` of L-BFGS. A point within
-    `distance_tolerance` ranges of a site is that site, and a replicate is preferred unless a new
-    site is better by more than the share `value_tolerance`.
+    Args:
+        trials: The number of points that are scored first.
+        starts: How many of the best of those are improved by L-BFGS.
+        iterations: The most steps from each start.
+        distance_tolerance: A point within this share of the inputs' ranges of a site is that site.
+        value_tolerance: A replicate is preferred unless a new site beats it by this share.
+
+    Examples:
+        >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1])
+        >>> chosen = emulant.suggest(model, search=emulant.Search(trials=2000, starts=20))
     """
 
     trials: int | None = None
@@ -50,17 +57,28 @@ class Search:
 
 @dataclass(frozen=True)
 class Suggestion:
-    """The next runs, a row each."""
+    """The next runs, with an entry for each in every field but the last.
+
+    Attributes:
+        X: Their inputs, a row each.
+        is_replicate: Whether the row repeats a site, a pending run or an earlier row.
+        value: The criterion's value. For IMSPE and ICU it is what remains after the run.
+        horizons: How far the search looked ahead.
+        paths: The runs that each search foresaw.
+        next_horizon: What to pass as `horizon` next time.
+
+    Examples:
+        >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1])
+        >>> emulant.suggest(model, batch=3).X.shape
+        (3, 1)
+    """
 
     X: Rows
     is_replicate: Mask
-    """Whether the row repeats a site, a pending run or an earlier row."""
     value: Array
-    """The criterion's value; for IMSPE and ICU, what remains after the run."""
     horizons: Indices
     paths: tuple[Path, ...]
     next_horizon: int | str | Target
-    """What to pass as `horizon` next time."""
 
 
 def suggest(
@@ -135,7 +153,9 @@ def suggest(
         **effort,
     )
     paths, horizons, steered = acquisition.search(rule, batch)
-    if any(path.value[0] == RULED_OUT for path in paths) or (failures and failures.includes([path.X[0] for path in paths])):
+    if any(path.value[0] == RULED_OUT for path in paths) or (
+        failures and failures.includes([path.X[0] for path in paths])
+    ):
         raise ExhaustedError("The criterion rules out every point that was tried.")
     if isinstance(horizon, Target) and steered is not None:
         horizon = dataclasses.replace(horizon, horizon=steered)

@@ -43,6 +43,12 @@ class Prior(Part):
 
     The ratio is noise variance over signal variance: 0 without noise, and the geometric mean where
     noise varies. The mode is sought, and no Jacobian is added.
+
+    Examples:
+        >>> class Short(emulant.Prior):
+        ...     def log_density(self, lengthscales, noise_ratio):
+        ...         return -lengthscales.sum() - noise_ratio
+        >>> emulant.testing.check_prior(Short())
     """
 
     needs_dense: bool = False
@@ -50,42 +56,99 @@ class Prior(Part):
 
     @abstractmethod
     def log_density(self, lengthscales: Array, noise_ratio: float) -> float:
-        """Up to a constant; minus infinity rules a point out."""
+        """Compute the log of the density, up to a constant.
+
+        Args:
+            lengthscales: One for each input, as a share of its range.
+            noise_ratio: The noise variance over the signal variance.
+
+        Returns:
+            The log density. Minus infinity rules the point out.
+        """
 
     def gradient(self, lengthscales: Array, noise_ratio: float) -> Array | None:
-        """Of `log_density`, in the log of each lengthscale and then the log of the ratio."""
+        """Compute the gradient of `log_density`. Without it, the core takes differences.
+
+        Args:
+            lengthscales: One for each input, as a share of its range.
+            noise_ratio: The noise variance over the signal variance.
+
+        Returns:
+            The derivative in the log of each lengthscale, and then in the log of the ratio.
+        """
         return None
 
     def matrices(self, inputs: int) -> int:
-        """How many site-by-site matrices it holds, for the check on memory."""
+        """Count the site-by-site matrices that the prior holds, for the check on memory.
+
+        Args:
+            inputs: The number of inputs.
+
+        Returns:
+            The count.
+        """
         return 0
 
     def refusal(self, sites: int, trend_columns: int) -> str | None:
-        """Why the prior is undefined for a design of this size, with the remedy; or None."""
+        """Say whether the prior is undefined for a design of this size.
+
+        Args:
+            sites: The number of sites.
+            trend_columns: The number of terms in the trend.
+
+        Returns:
+            The reason and its remedy, or None if the prior is defined.
+        """
         return None
 
     def native(self, coding: Coding) -> Native | None:
+        """Describe the twin in the core. Only built-in parts have one.
+
+        Args:
+            coding: How the data are coded.
+
+        Returns:
+            A description for the core, or None if the part is to be called in Python.
+        """
         return None
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """What a fit of the mean leaves at each site. Variances are those of a single run."""
+    """What a fit of the mean leaves at each site. Variances are those of a single run.
+
+    Attributes:
+        X: The sites, a row each.
+        counts: The number of runs at each.
+        variances: Each site's own estimate of its noise, from its replicates and its residual.
+        degrees_of_freedom: Those of that estimate. A single run has at most 1.
+        fitted_variances: The noise that the fit assumed.
+        residuals: The mean of the runs less the posterior mean, with a column for each output.
+
+    Examples:
+        >>> def pooled_variance(found: emulant.interfaces.Residuals) -> float:
+        ...     return np.average(found.variances, weights=found.degrees_of_freedom)
+    """
 
     X: Rows
     counts: Array
     variances: Array
-    """Each site's own estimate of its noise, from its replicates and its residual."""
     degrees_of_freedom: Array
-    """Of that estimate. A single run has at most 1."""
     fitted_variances: Array
-    """The noise that the fit assumed."""
     residuals: Array
-    """(sites, outputs): the mean of the runs less the posterior mean."""
 
 
 class NoiseModel(Part):
-    """The noise variance as a function of the inputs, up to a factor that is estimated too."""
+    """The noise variance as a function of the inputs, up to a factor that is estimated too.
+
+    Examples:
+        >>> class Rising(emulant.NoiseModel):
+        ...     def parameters(self, space):
+        ...         return [emulant.Estimate(0.0, -5.0, 5.0)]
+        ...     def log_variance(self, X, theta, space):
+        ...         return theta[0] * space.to_unit(X)[:, 0]
+        >>> emulant.testing.check_noise_model(Rising())
+    """
 
     is_absolute: bool = False
     """Whether `log_variance` is the variance itself, in squared output units, with no factor."""
@@ -108,75 +171,187 @@ class NoiseModel(Part):
     """An option that may hold a function. A file omits it, and `load` takes it again."""
 
     def candidates(self) -> Sequence[NoiseModel]:
-        """The noise models to choose among, from the simplest to the most flexible."""
+        """List the noise models that a fit is to choose among.
+
+        Returns:
+            The models, from the simplest to the most flexible. By default it is this one alone.
+        """
         return [self]
 
     def milder(self) -> NoiseModel | None:
-        """As a candidate, what to try in its place if it predicts held-out runs badly."""
+        """Name what to try in place of this candidate, if it predicts held-out runs badly.
+
+        Returns:
+            Another noise model, or None.
+        """
         return None
 
     def parameters(self, space: Space) -> Sequence[Estimate | float]:
-        """The entries of theta, which are real numbers of either sign."""
+        """Declare the entries of theta, which are real numbers of either sign.
+
+        Args:
+            space: The inputs.
+
+        Returns:
+            An `Estimate` for each entry that is estimated, and a number for each that is held.
+        """
         return []
 
     @abstractmethod
     def log_variance(self, X: Array, theta: Array, space: Space) -> Array:
-        """At each row of X, which is in the user's units; `space.to_unit` codes it."""
+        """Compute the log of the noise variance.
+
+        Args:
+            X: Points in the user's units, a row each.
+            theta: The values of the parameters.
+            space: The inputs. Its `to_unit` codes the points.
+
+        Returns:
+            A value for each point.
+        """
 
     def jacobian(self, X: Array, theta: Array, space: Space) -> Array | None:
-        """The derivatives of `log_variance`, with a column for each entry of theta."""
+        """Compute the derivatives of `log_variance`. Without them, the core takes differences.
+
+        Args:
+            X: Points in the user's units, a row each.
+            theta: The values of the parameters.
+            space: The inputs. Its `to_unit` codes the points.
+
+        Returns:
+            A row for each point, with a column for each entry of theta.
+        """
         return None
 
     def learn(self, residuals: Residuals, theta: Array, space: Space) -> Array:
-        """A new theta of any length, which is then not estimated by likelihood.
+        """Learn theta from the residuals, in place of estimating it by likelihood.
 
         A fit alternates between this and the mean, starting from constant noise and an empty theta.
+
+        Args:
+            residuals: What the last fit of the mean left at each site.
+            theta: The values of the parameters.
+            space: The inputs. Its `to_unit` codes the points.
+
+        Returns:
+            The new theta, which may have any length.
         """
         raise NotImplementedError
 
     def run_variances(self, runs: int) -> Array | None:
-        """The variance of each run, for a part that was given them."""
+        """Give the variance of each run, if the part was given them.
+
+        Args:
+            runs: The number of runs.
+
+        Returns:
+            The variances, or None.
+        """
         return None
 
     def native(self, coding: Coding, runs: Runs, stage: Stage) -> Native | None:
+        """Describe the twin in the core. Only built-in parts have one.
+
+        Args:
+            coding: How the data are coded.
+            runs: The runs that are fitted.
+            stage: Why the noise model is fitted.
+
+        Returns:
+            A description for the core, or None if the part is to be called in Python.
+        """
         return None
 
 
 class Objective(Protocol):
-    """A function to minimise within finite bounds; infinite where it is not defined."""
+    """A function for an optimizer to minimise within finite bounds.
+
+    It is infinite where it is not defined. Calling it gives its value and its gradient.
+
+    Examples:
+        >>> def better_end(objective: emulant.interfaces.Objective):
+        ...     return min(objective.lower, objective.upper, key=objective.value)
+    """
 
     @property
-    def start(self) -> Array: ...
+    def start(self) -> Array:
+        """A sensible point to start from."""
 
     @property
-    def lower(self) -> Array: ...
+    def lower(self) -> Array:
+        """The lower bound of each parameter."""
 
     @property
-    def upper(self) -> Array: ...
+    def upper(self) -> Array:
+        """The upper bound of each parameter."""
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         """The value and the gradient."""
 
     def value(self, point: Array) -> float:
-        """The value alone, at about a third of the cost."""
+        """Compute the value alone, at about a third of the cost.
+
+        Args:
+            point: The parameters.
+
+        Returns:
+            The value.
+
+        Examples:
+            >>> at_the_start = lambda objective: objective.value(objective.start)
+        """
 
 
 class Optimizer(Part):
-    """The search for a fit's parameters from nothing. Later steps of a fit use L-BFGS."""
+    """The search for a fit's parameters from nothing. Later steps of a fit use L-BFGS.
+
+    Examples:
+        >>> class Darts(emulant.Optimizer):
+        ...     def minimize(self, objective, rng):
+        ...         shape = (200, len(objective.start))
+        ...         tries = rng.uniform(objective.lower, objective.upper, shape)
+        ...         return min([objective.start, *tries], key=objective.value)
+        >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1], optimizer=Darts())
+    """
 
     may_use_subset: bool = False
     """Whether, on large data, it may search on some of the sites and leave the rest to L-BFGS."""
 
     @abstractmethod
     def minimize(self, objective: Objective, rng: np.random.Generator) -> Array:
-        """The best point found."""
+        """Search for the minimum.
+
+        Args:
+            objective: The function, with its bounds and a starting point.
+            rng: The source of any randomness.
+
+        Returns:
+            The best point that was found.
+        """
 
     def native(self, sites: int) -> Native | None:
+        """Describe the twin in the core. Only built-in parts have one.
+
+        Args:
+            sites: The number of sites.
+
+        Returns:
+            A description for the core, or None if the part is to be called in Python.
+        """
         return None
 
 
 class Criterion(Part):
-    """The worth of a run at a point; the search takes the highest."""
+    """An acquisition function: the worth of a run at a point. The search takes the highest.
+
+    Examples:
+        >>> class LowerBound(emulant.Criterion):
+        ...     goal = "minimum"
+        ...     def score(self, model, X):
+        ...         found = model.predict(X)
+        ...         return 2 * found.latent_sd - found.mean
+        >>> emulant.testing.check_criterion(LowerBound())
+    """
 
     goal: Literal["accuracy", "minimum", "maximum", "contour"] = "accuracy"
     threshold: float | None = None
@@ -199,36 +374,67 @@ class Criterion(Part):
 
     @abstractmethod
     def score(self, model: FittedModel, X: Array) -> Array:
-        """For each row of X. The model already counts pending and planned runs as made.
+        """Score runs at some points. A criterion that defines `prepare` may leave this out.
 
-        A criterion that defines `prepare` may leave this out.
+        Args:
+            model: The emulator, which already counts pending and planned runs as made.
+            X: The points, a row each.
+
+        Returns:
+            A score for each. Minus infinity rules a point out.
         """
 
     def prepare(self, model: FittedModel, space: Space, rng: np.random.Generator) -> Scorer:
-        """The function that scores points during the search for one run.
+        """Do the work that all points share. This is called once in the search for each run.
 
-        This is called once for each such search. Work that all points share belongs here, and so
-        does any randomness, which must come from `rng`.
+        Args:
+            model: The emulator, which already counts pending and planned runs as made.
+            space: The space that is searched.
+            rng: The source of any randomness.
+
+        Returns:
+            A function that scores rows of points.
         """
         return lambda X: self.score(model, X)
 
     def prepare_beside(
         self, model: FittedModel, pending: Rows, space: Space, rng: np.random.Generator
     ) -> Scorer | None:
-        """As `prepare`, for a criterion that allows for pending and planned runs by itself.
+        """Prepare as `prepare` does, for a criterion that allows for pending runs by itself.
 
-        The model does not count those runs as made. By default this returns None, and `prepare`
-        is called with a model that does.
+        Args:
+            model: The emulator, which does not count those runs as made.
+            pending: The pending and planned runs, a row each.
+            space: The space that is searched.
+            rng: The source of any randomness.
+
+        Returns:
+            A function that scores rows of points. By default it is None, and `prepare` is called.
         """
         return None
 
     def posed(self, aims: Aims) -> Criterion:
-        """The criterion that serves a study's objectives and constraints. By default, a copy."""
+        """Take on the objectives and constraints of a study, or of a call of `suggest`.
+
+        Args:
+            aims: The objectives and constraints.
+
+        Returns:
+            The criterion that serves them. By default it is a copy whose `aims` are set.
+        """
         part = copy.copy(self)
         part.aims = aims
         return part
 
     def native(self, model: FittedModel) -> Native | None:
+        """Describe the twin in the core. Only built-in parts have one.
+
+        Args:
+            model: The emulator.
+
+        Returns:
+            A description for the core, or None if the part is to be called in Python.
+        """
         return None
 
 
@@ -237,7 +443,15 @@ def _score_once_prepared(self: Criterion, model: FittedModel, X: Array) -> Array
 
 
 class Simulator(Part):
-    """A function to emulate, with the inputs that it takes."""
+    """A function to emulate, with the inputs that it takes.
+
+    Examples:
+        >>> class Fall(emulant.Simulator):
+        ...     inputs = {"height": (1.0, 50.0)}
+        ...     def __call__(self, inputs, rng):
+        ...         return (inputs["height"] / 4.9) ** 0.5
+        >>> emulant.testing.check_simulator(Fall())
+    """
 
     inputs: Mapping[str, Any]
     """As for `Space`."""

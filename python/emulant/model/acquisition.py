@@ -25,7 +25,19 @@ class Scorer(Protocol):
 
 @dataclass(frozen=True)
 class Path:
-    """The runs that the lookahead foresaw, of which only the first is suggested."""
+    """The runs that the lookahead foresaw, of which only the first is suggested.
+
+    Attributes:
+        X: Their inputs, a row each.
+        is_replicate: Whether each repeats a site or an earlier row.
+        value: The criterion's value for each.
+
+    Examples:
+        >>> X = np.repeat(np.linspace(0, 1, 8), 3)
+        >>> model = emulant.fit(X, np.random.default_rng(0).normal(np.sin(5 * X), 0.1))
+        >>> emulant.suggest(model, horizon=2).paths[0].X.shape
+        (3, 1)
+    """
 
     X: Rows
     is_replicate: Mask

@@ -75,7 +75,7 @@ class Surrogate:
 
     @property
     def noise_share(self) -> float:
-        """The greatest share of any objective's variance over the runs that is put down to noise."""
+        """The greatest share of any objective's variance that is put down to noise."""
         states = [x for x in self.states[: len(self.aims.signs)] if x.coding.scales.any()]
         shares = (np.mean(x.core.ratios()) * x.core.scales()[0][0] for x in states)
         return min(float(max(shares, default=0.0)), 1.0)
@@ -122,7 +122,7 @@ class _Fitter:
             settings = asked.kernel.given()
             self._kernels = [kernels.RadialMatern52(**settings), kernels.Gaussian(**settings)]
         self._noises: list[NoiseModel] = asked.noises[:2]
-        self._given = given | {"kernel": self._kernels[0], "outputs": "shared"}
+        self._given: dict[str, Any] = given | {"kernel": self._kernels[0], "outputs": "shared"}
         self._given["warp"] = False if asked.warp == "auto" else asked.warp
         if type(asked.prior) is priors.JointlyRobust and not asked.prior.given():
             self._given["prior"] = priors.Pooled()

@@ -27,7 +27,7 @@ def progress_chart(ranking: Ranking) -> Figure:
     if len(names := ranking.aims.objectives) > 1:
         label(axes, "runs", "hypervolume")
         return figure
-    keys = _runs(axes, ranking, np.arange(1, made + 1), ranking.observed[:, 0])
+    keys = _runs(axes, ranking, np.arange(1.0, made + 1), ranking.observed[:, 0])
     axes.set_ylim(_frame(ranking.observed[ranking.runs.is_sound, 0], values))
     label(axes, "runs", names[0])
     legend(figure, [(line, "best so far"), *keys])

@@ -7,12 +7,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from emulant.data.arrays import Names, as_matrix, as_points
+from emulant.data.arrays import Array, Names, as_matrix, as_points, is_number, named_columns
 from emulant.data.collinearity import unstated_relations
 from emulant.data.space import Space
 from emulant.errors import EmulantWarning, InputError
 from emulant.study.ledger import Entry, Ledger
 from emulant.study.records import RunsImported
+from emulant.study.results import Values
 
 Row: TypeAlias = tuple[float, ...]
 """The inputs of a run, followed by its responses."""
@@ -25,7 +26,7 @@ def new_runs(ledger: Ledger, space: Space, X: Any, y: Any, source: str | None) -
     """Return those of the runs that the study has not imported before, under any name."""
     responses, inputs = ledger.settings.responses, len(space.names)
     sites = space.points(X)
-    values = as_matrix(y, "y")[0] if len(responses) == 1 else as_points(y, "y", responses)
+    values, others = _results(y, responses, space.names)
     if values.shape != (len(sites), len(responses)):
         raise InputError(
             f"y has shape {np.shape(y)}; give one value for each of the {len(sites)} rows of X."
@@ -40,6 +41,9 @@ def new_runs(ledger: Ledger, space: Space, X: Any, y: Any, source: str | None) -
     source = hashlib.sha256(rows.tobytes()).hexdigest()[:16] if source is None else str(source)
     known = _rows(ledger.imported.get(source, []), responses)
     fresh = [tuple(row) for row in rows.tolist()]
+    further: dict[Row, list[Values]] = {row: [] for row in fresh}
+    for row, own in zip(fresh, others, strict=True):
+        further[row].append(own)
     if gone := known - Counter(fresh):
         lost = next(iter(gone))
         example = [*space.labelled(np.array(lost[:inputs])).tolist(), *lost[inputs:]]
@@ -49,11 +53,11 @@ def new_runs(ledger: Ledger, space: Space, X: Any, y: Any, source: str | None) -
             "their file or source another name."
         )
     fresh = _without(fresh, known)
-    others = {
+    origins = {
         f"imported from {name}": runs for name, runs in ledger.imported.items() if name != source
     }
-    others["that the study asked for"] = [run for run in ledger.results if run.seed is not None]
-    for origin, runs in others.items():
+    origins["that the study asked for"] = [run for run in ledger.results if run.seed is not None]
+    for origin, runs in origins.items():
         copies = _rows(runs, responses)
         if len({row[inputs:] for row in copies}) >= _BEYOND_CHANCE and copies <= Counter(fresh):
             fresh = _without(fresh, copies)
@@ -63,12 +67,25 @@ def new_runs(ledger: Ledger, space: Space, X: Any, y: Any, source: str | None) -
         known_sites = np.unique(np.vstack([ledger.matrix(list(ledger.counts)), sites]), axis=0)
         for message in unstated_relations(space, known_sites):
             warnings.warn(message, EmulantWarning, stacklevel=3)
-    return RunsImported(
-        source,
-        ledger.next_id,
-        [row[:inputs] for row in fresh],
-        [dict(zip(responses, row[inputs:], strict=True)) for row in fresh],
-    )
+    # Of equal rows it is the last that are new, so their further values are taken from the end.
+    results: list[Values] = [
+        {**dict(zip(responses, row[inputs:], strict=True)), **further[row].pop()}
+        for row in reversed(fresh)
+    ]
+    return RunsImported(source, ledger.next_id, [row[:inputs] for row in fresh], results[::-1])
+
+
+def _results(y: Any, responses: Names, inputs: Names) -> tuple[Array, list[Values]]:
+    """Return the responses, and for each run the finite numbers in any further named columns."""
+    columns = named_columns(y, "y", None) or {}
+    is_named = len(responses) > 1 or responses[0] in columns
+    values = as_points(y, "y", responses) if is_named else as_matrix(y, "y")[0]
+    others: list[dict[str, float]] = [{} for _ in values]
+    for name, column in columns.items() if is_named else ():
+        if name not in responses and name not in inputs:
+            for own, cell in zip(others, np.ravel(column).tolist(), strict=False):
+                own |= {name: float(cell)} if is_number(cell) else {}
+    return values, [*others]
 
 
 def _rows(runs: list[Entry], responses: Names) -> Counter[Row]:

@@ -11,7 +11,12 @@ from emulant.study.durations import as_seconds
 
 
 class Stop(enum.Enum):
-    """Why a study stopped making runs; the value is a sentence."""
+    """Why a study stopped making runs. The value of each member is a sentence.
+
+    Examples:
+        >>> emulant.study.Stop.BUDGET.value
+        'The budget of runs is spent.'
+    """
 
     BUDGET = "The budget of runs is spent."
     TIME = "The time limit was reached."

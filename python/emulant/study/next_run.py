@@ -128,7 +128,7 @@ def _search(
 ) -> tuple[Site, SearchStep]:
     pending = [entry.site for entry in ledger.pending.values()]
     failing = sorted(ledger.failing_sites())
-    usual = {
+    usual: dict[str, Any] = {
         "criterion": strategy.criterion,
         "horizon": continued(strategy.horizon, ledger.next_horizon),
         "failed": space.labelled(ledger.matrix(failing)) if failing else None,

@@ -5,7 +5,23 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Progress:
-    """How far a study has come."""
+    """How far a study has come.
+
+    Attributes:
+        runs: The number of results so far.
+        budget: The number of results at which the study stops, if there is one.
+        sites: The number of distinct sites among the results.
+        running: The number of runs that are under way.
+        failed: The number of runs that have failed.
+        seconds: The time since `Study.run` was called.
+        seconds_left: An estimate of the time to the end, if one can be made.
+
+    Examples:
+        >>> seen = []
+        >>> stop = emulant.Study({"x": (0, 1)}).run(lambda x, rng: x["x"], 3, progress=seen.append)
+        >>> seen[-1].runs
+        3
+    """
 
     runs: int
     budget: int | None

@@ -41,7 +41,7 @@ class RunAsked:
     seed: int
     site: Site
     origin: str
-    """How the site was chosen: "initial", "search", "fill", "noise test" or a wave, as in "wave 2"."""
+    """How the site was chosen: "initial", "search", "fill", "noise test" or "wave 2"."""
     planned: int | None = None
     """For a run of the initial design, how much of that design has now been handed out."""
     search: SearchStep | None = None

@@ -9,14 +9,22 @@ _SEED_MASK = 2**31 - 1  # the largest seed that R and Fortran programs take
 
 @dataclass(frozen=True)
 class Run:
-    """One call of the simulator that a study wants made."""
+    """One call of the simulator that a study wants made.
+
+    Attributes:
+        id: Its number in the study, from 1.
+        inputs: Its inputs by name. They are numbers, or labels for categorical inputs.
+        seed: A seed for the simulator's random numbers. No other run of the study has the same.
+
+    Examples:
+        >>> (run,) = emulant.Study({"rate": (0, 1)}).ask()
+        >>> run.id, list(run.inputs)
+        (1, ['rate'])
+    """
 
     id: int
-    """Its number in the study, from 1."""
     inputs: dict[str, Any]
-    """Numbers, and labels for categorical inputs."""
     seed: int
-    """For the simulator's random numbers; no other run of the study has the same."""
 
     def __hash__(self) -> int:
         return hash((self.id, self.seed))

@@ -86,7 +86,7 @@ class SearchModel:
             done, surrogate = len(latest[1].y), latest[2]
         else:
             done, surrogate = cold, self._fit(ledger, seen, cold)
-        for row in np.flatnonzero(seen.is_sound[done:]) + done:
+        for row in (np.flatnonzero(seen.is_sound[done:]) + done).tolist():
             refit = row % max(row // 50, 1) == 0 or row < _ALWAYS_REFITTED
             surrogate = surrogate.updated(self._space.labelled(seen.X[[row]]), seen.y[[row]], refit)
         self._latest = key, seen, surrogate

@@ -12,6 +12,7 @@ from emulant.analysis import Match
 from emulant.data.aims import Aims
 from emulant.data.arrays import Array, Names, Rows, whole_number
 from emulant.data.labels import checked_units
+from emulant.data.markup import notebook_view
 from emulant.data.space import Space
 from emulant.design.ranking import BestRun, InfeasibleError
 from emulant.errors import EmulantWarning, ExhaustedError, InputError
@@ -30,6 +31,7 @@ from emulant.study.runs import Run
 from emulant.study.sequential_design import WITHOUT_FEASIBLE, SequentialDesign
 from emulant.study.settings import Settings
 from emulant.study.storage.directory import REPORT, Directory
+from emulant.study.storage.runs_table import runs_frame
 from emulant.study.storage.store import Store
 from emulant.study.strategy import Strategy, kept_options
 from emulant.study.waves import matching_settings
@@ -70,7 +72,8 @@ class Study:
         **model_options: The options of `fit`, such as `kernel` and `noise`.
 
     Examples:
-        >>> study = emulant.Study({"depth": (0, 2)}, minimize="mass", constraints={"sag": (None, 1)})
+        >>> limits = {"sag": (None, 1)}
+        >>> study = emulant.Study({"depth": (0, 2)}, minimize="mass", constraints=limits)
         >>> beam = lambda x, rng: {"mass": 3 * x["depth"], "sag": 2 - x["depth"]}
         >>> stop = study.run(beam, budget=14)
         >>> round(study.best().inputs["depth"], 2)
@@ -109,7 +112,7 @@ class Study:
         free = int((space.high > space.low).sum())
         if not free:
             raise InputError("Every input is fixed, so there is nothing to study. Let one vary.")
-        named = response if isinstance(response, list | tuple) else [response]
+        named: Sequence[Any] = response if isinstance(response, list | tuple) else [response]
         aims, responses = aims_and_responses(
             stated, strategy, None if response is None else tuple(named)
         )
@@ -152,9 +155,19 @@ class Study:
 
     @classmethod
     def open(cls, directory: str | os.PathLike[str], *, feasible: Any = None) -> Self:
-        """The study in `directory`, with its recorded settings. Reading it disturbs no writer.
+        """Open the study in a directory, with its recorded settings. Reading disturbs no writer.
 
-        A directory cannot hold a feasibility function, so give it again as `feasible`.
+        Args:
+            directory: The study's directory.
+            feasible: The space's feasibility function, if it had one. A directory cannot hold it.
+
+        Returns:
+            The study, with every run that was recorded.
+
+        Examples:
+            >>> emulant.Study({"x": (0, 1)}, directory="kept").close()
+            >>> emulant.Study.open("kept").space.names
+            ('x',)
         """
         place = Directory(directory)
         ledger = place.read()
@@ -172,7 +185,22 @@ class Study:
             weakref.finalize(self, design.store.abandon)
 
     def ask(self, count: int = 1) -> list[Run]:
-        """The next runs to make, counting pending ones as made; fewer if the space runs out."""
+        """Choose the next runs to make. They are pending until their results are told.
+
+        Args:
+            count: How many runs to choose. Each allows for those that are pending.
+
+        Returns:
+            The runs, each with its `id`, `inputs` and `seed`, or fewer if the space runs out.
+
+        Raises:
+            ExhaustedError: If no site is left that is worth a run.
+
+        Examples:
+            >>> by_hand = emulant.Study({"x": (0, 1)})
+            >>> [run.id for run in by_hand.ask(2)]
+            [1, 2]
+        """
         count = whole_number(count, "The number of runs", 1)
         runs: list[Run] = []
         with self._lock:
@@ -186,26 +214,62 @@ class Study:
         return runs
 
     def tell(self, run: Run | int, value: float | Values) -> None:
-        """Record a run's result, which is a number or a dict of numbers by name.
+        """Record a run's result. Telling the same result again changes nothing.
 
-        NaN or infinity is a failure. Telling a result again changes nothing.
+        Args:
+            run: A run that was asked for, or its number.
+            value: A number, or a dict of numbers by name. A response that is NaN or infinite
+                is a failure.
+
+        Examples:
+            >>> by_hand = emulant.Study({"x": (0, 1)})
+            >>> (run,) = by_hand.ask()
+            >>> by_hand.tell(run, {"y": 0.7, "iterations": 12})
         """
         self.tell_all([(run, value)])
 
     def tell_all(self, results: Iterable[tuple[Run | int, float | Values]]) -> None:
-        """As `tell` for each run and result; if one is refused, none is recorded."""
+        """Record several results. If one of them is refused, none is recorded.
+
+        Args:
+            results: Pairs of a run and its value, as `tell` takes them.
+
+        Examples:
+            >>> by_hand = emulant.Study({"x": (0, 1)})
+            >>> by_hand.tell_all((run, run.inputs["x"] ** 2) for run in by_hand.ask(3))
+        """
         responses = self._design.ledger.settings.responses
         self._record([(run, Result.told(value, responses)) for run, value in results])
 
     def fail(self, run: Run | int, cause: str = "reported as failed") -> None:
-        """Record that a run gave no result. The search then keeps away from its site."""
+        """Record that a run gave no result. The search then keeps away from its site.
+
+        Args:
+            run: A run that was asked for, or its number.
+            cause: Why it failed, for `runs.csv` and the report.
+
+        Examples:
+            >>> by_hand = emulant.Study({"x": (0, 1)})
+            >>> by_hand.fail(by_hand.ask()[0], "the mesh is inverted")
+        """
         self._record([(run, Result.failure(str(cause).strip()))])
 
     def add(self, X: Any, y: Any, *, source: str | None = None) -> int:
-        """Import runs made earlier, and return how many were new.
+        """Import runs that were made earlier, or outside the study.
 
-        Runs that the same `source` gave before are passed over; without a source, so is exactly the
-        same data. A script can therefore be started again without counting its table twice.
+        Args:
+            X: Their inputs, with a row for each run.
+            y: Their responses. If its columns have names, its other numbers are kept too.
+            source: A name for the table. Runs that the same source gave before are passed over.
+                Without a source, so is exactly the same data. A script can therefore be started
+                again without counting its table twice.
+
+        Returns:
+            How many of the runs were new.
+
+        Examples:
+            >>> emulant.Study({"x": (0, 1)}).add([0.1, 0.5], [2.0, 3.5], source="pilot")
+            2
         """
         with self._lock:
             store = self._design.store
@@ -234,10 +298,28 @@ class Study:
         failures_in_a_row: int = 10,
         progress: Callable[[Progress], None] | None = None,
     ) -> Stop:
-        """Drive `simulator(inputs, rng)` until the study holds `budget` results, or another limit.
+        """Drive a simulator until a limit is reached. Pending runs are made first.
 
-        Pending runs are made first. Runs are made in this process, in `workers` processes, on an
-        `executor`, or on the Dask `scheduler` at that address. Returns why it stopped.
+        Args:
+            simulator: A function `simulator(inputs, rng)` that returns a number or a dict of
+                numbers, a `Command`, or the name of a registered simulator.
+            budget: Stop when the study holds this many results.
+            time_limit: Stop after this many seconds, or after a duration such as "2h".
+            target_imspe: Stop when the average latent variance falls to this.
+            workers: How many processes make runs at once. By default this process makes them.
+            executor: A `concurrent.futures` executor to make the runs on.
+            scheduler: The address of a Dask scheduler to make the runs on.
+            timeout: The longest that one run may take, as for `time_limit`.
+            retries: How many times a failed run is tried again.
+            failures_in_a_row: Give up after this many failures with no success between them.
+            progress: A function that is called with a `Progress` as the study moves on.
+
+        Returns:
+            The reason for which it stopped.
+
+        Examples:
+            >>> study.run(beam, budget=15).name
+            'BUDGET'
         """
         limits = Limits.of(budget, time_limit, target_imspe, timeout, retries, failures_in_a_row)
         with self._lock:
@@ -259,12 +341,17 @@ class Study:
 
         Raises:
             InfeasibleError: If no run is feasible. Its message and its `nearest` name the closest.
+
+        Examples:
+            >>> study.best().results["sag"] <= 1
+            True
         """
         with self._lock:
             ranking = self._design.ranking()
         if len(names := ranking.aims.objectives) > 1:
             raise InputError(
-                f"This study trades off {', '.join(names)}, so no single run is best. Call pareto()."
+                f"This study trades off {', '.join(names)}, so no single run is best. "
+                "Call pareto() for the runs on the front."
             )
         return ranking.best()[0]
 
@@ -274,6 +361,12 @@ class Study:
         Returns:
             Runs as `best` gives them. If none is feasible the list is empty, and a warning names
             the nearest.
+
+        Examples:
+            >>> trade = emulant.Study({"depth": (0, 2)}, minimize=["mass", "sag"])
+            >>> stop = trade.run(beam, budget=10)
+            >>> len(trade.pareto())
+            10
         """
         with self._lock:
             ranking = self._design.ranking()
@@ -283,8 +376,38 @@ class Study:
             warnings.warn(str(error), EmulantWarning, stacklevel=2)
             return []
 
+    def to_frame(self, library: str | None = None) -> Any:
+        """Make a data frame of every run, with the same columns as `runs.csv`.
+
+        Args:
+            library: "pandas" or "polars". By default it is whichever is installed, with pandas
+                first.
+
+        Returns:
+            A row for each run by its number, with its inputs, every value that it gave, and its
+            seed, status, origin, seconds and cause of failure. A missing value is NaN.
+
+        Examples:
+            >>> study.to_frame().columns[:3].tolist()
+            ['depth', 'mass', 'sag']
+        """
+        with self._lock:
+            return runs_frame(self._design.ledger, library)
+
     def report(self, path: str | os.PathLike[str] | None = None, *, test: Any = None) -> Path:
-        """Write the HTML report, by default into the directory; `test` is held-out (X, y)."""
+        """Write the study's report, which is one HTML file.
+
+        Args:
+            path: Where to write it. By default it is `report.html` in the study's directory.
+            test: Held-out runs `(X, y)` on which to score the emulator.
+
+        Returns:
+            The path of the report.
+
+        Examples:
+            >>> study.report("beam.html").name
+            'beam.html'
+        """
         from emulant.report import write_report
 
         if path is None and self.directory is None:
@@ -313,12 +436,18 @@ class Study:
         return target
 
     def close(self) -> None:
-        """Bring the directory's files up to date, and let another writer in."""
+        """Bring the directory's files up to date, and let another writer in.
+
+        Examples:
+            >>> with emulant.Study({"x": (0, 1)}, directory="closed") as kept:  # closes it
+            ...     runs = kept.ask(2)
+        """
         with self._lock:
             self._design.store.release()
 
     @property
     def space(self) -> Space:
+        """The inputs, and the part of their ranges in which runs may be made."""
         return self._design.space
 
     @property
@@ -333,6 +462,7 @@ class Study:
 
     @property
     def directory(self) -> Path | None:
+        """Where the study is kept, or None if it is only in memory."""
         place = self._design.store.directory
         return None if place is None else place.path
 
@@ -366,7 +496,18 @@ class Study:
         return match
 
     def model_at(self, runs: int) -> Model:
-        """The emulator as it was after the first `runs` results."""
+        """Give the emulator as it was at an earlier point of the study.
+
+        Args:
+            runs: How many of the first results it is to have.
+
+        Returns:
+            The model of those results.
+
+        Examples:
+            >>> study.model_at(10).n_runs
+            10
+        """
         if whole_number(runs, "runs", 1) > len(self._design.ledger.results):
             raise InputError(f"The study has only {len(self._design.ledger.results)} results.")
         with self._lock:
@@ -426,6 +567,19 @@ class Study:
             f"{len(ledger.results)} runs at {len(ledger.counts)} sites, "
             f"{len(ledger.pending)} pending, {len(self.failures)} failed>"
         )
+
+    def _repr_html_(self) -> str:
+        ledger, answer = self._design.ledger, self._answer()
+        rows = [
+            *(["Answer" * (not at), line] for at, line in enumerate(answer.lead())),
+            ["Inputs", ", ".join(self.space.names)],
+            ["Responses", ", ".join(self.responses)],
+            ["Results", f"{len(ledger.results):,} runs at {len(ledger.counts):,} sites"],
+            ["Pending runs", f"{len(ledger.pending):,}"],
+            ["Failed runs", f"{len(self.failures):,}"],
+            ["Directory", str(self.directory or "none, so the runs are only in memory")],
+        ]
+        return notebook_view(ledger.settings.heading, (), rows, answer.cautions())
 
     def _record(self, results: list[tuple[Run | int, Result]]) -> None:
         with self._lock:

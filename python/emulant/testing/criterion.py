@@ -14,7 +14,19 @@ _GOALS = ("accuracy", "minimum", "maximum", "contour")
 
 
 def check_criterion(criterion: Any, space: Any = None) -> None:
-    """Check its goal, its scores at new points and at sites, with noise or none, and saved form."""
+    """Check a criterion's goal, its scores at new points and at sites, and its saved form.
+
+    Args:
+        criterion: The part to check: its name, its class, an object, or a dict of its name and
+            options. If it names outputs, call them y, or y1 and y2.
+        space: The inputs to try it on, as a `Space` or a dict of ranges. By default there are two.
+
+    Raises:
+        AssertionError: At the first rule that is broken.
+
+    Examples:
+        >>> emulant.testing.check_criterion("variance")
+    """
     subject = Subject("criterion", criterion, space)
     part = subject.part
     subject.require(part.goal in _GOALS, "its goal", f"it must be one of {', '.join(_GOALS)}.")

@@ -17,9 +17,7 @@ from emulant.model import observations
 from emulant.model.distribution import Joined
 from emulant.model.latent import Latent
 from emulant.model.outputs.acquisition import PooledRegion
-from emulant.model.latent import Latent
 from emulant.model.outputs.correlation import Correlation
-from emulant.model.latent import Latent
 from emulant.model.outputs.groups import Group, Groups
 from emulant.model.prediction import Prediction
 from emulant.model.process import Process

@@ -80,7 +80,8 @@ class Leaders(Answer):
                 f"Given the noise, the chance that the constraints really hold there is only "
                 f"{chance:.0%}. Make more runs, or tighten the limits to leave a margin."
             )
-        if ids := [str(ranking.runs.ids[row]) for row in np.flatnonzero(~ranking.runs.is_sound)]:
+        unsound = np.flatnonzero(~ranking.runs.is_sound).tolist()
+        if ids := [str(ranking.runs.ids[row]) for row in unsound]:
             found.append(
                 f"{counted(len(ids), 'run')} gave values so far beyond the rest that the search "
                 f"took them for failures: {joined(ids)}. The emulator takes them as real, so let "

@@ -36,15 +36,30 @@ class CommandError(Exception):
 class Command(Runnable):
     """A program, started from an argument list in a folder of its own, and never through a shell.
 
-    In `arguments`, {name} stands for an input, {seed} and {run} for the run's seed and number,
-    {python} for this Python, and {here} for the folder `here`, from which all paths start.
-    `templates` are input decks, in which {{ name }} is filled in. They are written into the run's
-    folder, `files` are copied there, and `links` are linked.
+    Its result may be one number at the end of its output, or JSON or a table that names the
+    responses, or a log that a `pattern` searches.
 
-    Results are read from standard output, or from the file `result` in the run's folder. That may
-    end in one number, or be JSON or a table that names the responses; `keys` gives the path or the
-    heading of any that it calls something else. For a log, `pattern` is a regular expression, or a
-    dict of one for each name, and a value is the first group of its last match.
+    Args:
+        arguments: The program and its arguments. In them, `{name}` stands for an input, `{seed}`
+            and `{run}` for the run's seed and number, `{python}` for this Python, and `{here}` for
+            the folder `here`.
+        result: The file in the run's folder that holds the result. By default the result is read
+            from standard output.
+        pattern: A regular expression, or a dict of one for each name. A value is the first group
+            of its last match.
+        keys: The JSON path or the heading of each response that the result calls something else.
+        templates: Input decks, in which `{{ name }}` is filled in. They are written into the run's
+            folder.
+        files: Files to copy into the run's folder.
+        links: Files or folders to link into it.
+        here: The folder from which all these paths start.
+
+    Examples:
+        >>> square = emulant.Command(["{python}", "-S", "-c", "print({x} ** 2)"])
+        >>> study = emulant.Study({"x": emulant.Integer(3, 4)})
+        >>> stop = study.run(square, budget=2)
+        >>> sorted(study.y.tolist())
+        [9.0, 16.0]
     """
 
     needs_own_process = True

@@ -1,8 +1,11 @@
-"""The contents of runs.csv, which lists every run of a study."""
+"""The table of every run of a study, which runs.csv and `Study.to_frame` hold."""
 
+import math
 from collections.abc import Iterable
+from typing import Any
 
 from emulant.data.arrays import Names
+from emulant.data.export import data_frame
 from emulant.data.space import Space
 from emulant.data.tables import format_csv
 from emulant.study.ledger import Entry, Ledger
@@ -17,7 +20,20 @@ def own_column(name: str, users: Iterable[str]) -> str:
 
 
 def runs_csv(ledger: Ledger) -> str:
-    """Every run in the order asked, whatever its status, with every value that it gave."""
+    """Write every run in the order asked, whatever its status, with every value that it gave."""
+    names, rows = _table(ledger, "")
+    return format_csv(names, [["" if cell is None else cell for cell in row] for row in rows])
+
+
+def runs_frame(ledger: Ledger, library: str | None) -> Any:
+    """Make the same table as a data frame, in which a missing result is NaN."""
+    names, rows = _table(ledger, math.nan)
+    columns = {name: [row[at] for row in rows] for at, name in enumerate(names)}
+    labels = {names[0]: columns.pop(names[0])}
+    return data_frame(library, columns, labels)
+
+
+def _table(ledger: Ledger, missing: object) -> tuple[list[str], list[list[object]]]:
     space, responses = ledger.settings.box, ledger.settings.responses
     given = dict.fromkeys(name for entry in ledger.results for name in entry.values)
     others = [name for name in given if name not in responses]
@@ -27,20 +43,18 @@ def runs_csv(ledger: Ledger) -> str:
     details = ["seed", "status", "origin", "seconds", "cause"]
     names = [own_column("run", users), *users, *(own_column(name, users) for name in details)]
     values = (*responses, *others)
-    return format_csv(names, [_row(entry, space, values) for entry in ledger.entries.values()])
+    return names, [_row(entry, space, values, missing) for entry in ledger.entries.values()]
 
 
-def _row(entry: Entry, space: Space, names: Names) -> list[object]:
+def _row(entry: Entry, space: Space, names: Names, missing: object) -> list[object]:
     waiting = "withdrawn" if entry.is_withdrawn else "pending"
-    status = "done" if entry.values else "failed" if entry.has_failed else waiting
-    cause = entry.cause.partition("\n")[0]
-    details = [
-        *map(entry.values.get, names),
+    return [
+        entry.id,
+        *space.row(entry.site).values(),  # type: ignore[arg-type]
+        *(entry.values.get(name, missing) for name in names),
         entry.seed,
-        status,
+        "done" if entry.values else "failed" if entry.has_failed else waiting,
         entry.origin,
-        entry.seconds,
-        cause,
+        missing if entry.seconds is None else entry.seconds,
+        entry.cause.partition("\n")[0],
     ]
-    inputs = space.row(entry.site).values()  # type: ignore[arg-type]
-    return [entry.id, *inputs, *("" if cell is None else cell for cell in details)]

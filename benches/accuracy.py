@@ -1,6 +1,6 @@
 """The accuracy suite: emulant beside four peers, on the same draws of 33 problems.
 
-The peers' predictions are computed once, which takes most of an hour, and then come from a cache.
+The peers' predictions are computed once, which takes hours, and then come from a cache.
 While tuning use `--set tune`, which leaves every third problem unseen:
 
     python -m benches.accuracy --set tune --fit kernel=matern52 warp=false
@@ -48,9 +48,8 @@ def main() -> None:
     print_hardware(*PACKAGES)
     print(
         f"{arguments.draws} draws of each problem; emulant with {options or 'its defaults'}. "
-        f"The peers use Matérn 5/2, and have {cache.TIME_OUT} s a fit. "
-        "egobox cannot estimate noise. scikit-learn's default single start often collapses to "
-        "a constant prediction, which shows as an RMSE of 1.\n"
+        f"The peers have {cache.TIME_OUT} s a fit. Each cell has a peer's figure with Matérn 5/2, "
+        "and then with whichever of three kernels has the best median on that problem.\n"
     )
     positions = [PROBLEMS.index(problem) for problem in problems]
     with ProcessPoolExecutor(arguments.processes, multiprocessing.get_context("spawn")) as pool:

@@ -1,7 +1,7 @@
-"""The four peers behind one signature: Matérn 5/2, and otherwise their own defaults.
+"""The four peers behind one signature, each run as its own manual advises.
 
-Each takes runs with inputs on the unit cube, and returns a function that gives the mean and the
-variance of a new run. Imports are local, so that a process pays for one peer alone.
+Each takes runs with inputs on the unit cube and one of `KERNELS`. It returns a function that gives
+the mean and the variance of a new run. Imports are local, so a process pays for one peer alone.
 """
 
 from collections.abc import Callable
@@ -14,13 +14,16 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Predictor = Callable[[Array], tuple[Array, Array]]
 
+KERNELS = ("matern52", "gaussian", "matern32")
+_RESTARTS = 4
 
-def hetgpy_model(X: Array, y: Array, is_noisy: bool = True) -> Any:
+
+def hetgpy_model(X: Array, y: Array, is_noisy: bool = True, kernel: str = KERNELS[0]) -> Any:
     """Varying noise for noisy data; otherwise the constant-noise model, whose nugget shrinks."""
     import hetgpy
 
     model = hetgpy.hetGP() if is_noisy else hetgpy.homGP()
-    model.mle(X, y, covtype="Matern5_2")
+    model.mle(X, y, covtype=("Matern5_2", "Gaussian", "Matern3_2")[KERNELS.index(kernel)])
     return model
 
 
@@ -32,14 +35,15 @@ def hetgpy_predictor(model: Any) -> Predictor:
     return predict
 
 
-def _hetgpy(X: Array, y: Array, is_noisy: bool) -> Predictor:
-    return hetgpy_predictor(hetgpy_model(X, y, is_noisy))
+def _hetgpy(X: Array, y: Array, is_noisy: bool, kernel: str) -> Predictor:
+    return hetgpy_predictor(hetgpy_model(X, y, is_noisy, kernel))
 
 
-def _libkriging(X: Array, y: Array, is_noisy: bool) -> Predictor:
+def _libkriging(X: Array, y: Array, is_noisy: bool, kernel: str) -> Predictor:
     import pylibkriging
 
-    model = pylibkriging.Kriging(y, X, "matern5_2", noise="nugget" if is_noisy else None)
+    name = ("matern5_2", "gauss", "matern3_2")[KERNELS.index(kernel)]
+    model = pylibkriging.Kriging(y, X, name, noise="nugget" if is_noisy else None)
 
     def predict(X_new: Array) -> tuple[Array, Array]:
         mean, sd, *_ = model.predict(X_new)  # its sd includes the nugget
@@ -48,21 +52,26 @@ def _libkriging(X: Array, y: Array, is_noisy: bool) -> Predictor:
     return predict
 
 
-def _egobox(X: Array, y: Array, is_noisy: bool) -> Predictor:
+def _egobox(X: Array, y: Array, is_noisy: bool, kernel: str) -> Predictor:
     """It has no option to estimate noise, so it interpolates noisy data too."""
     import egobox
 
-    model = egobox.Gpx.builder(corr_spec=egobox.CorrelationSpec.MATERN52, seed=0).fit(X, y)
+    name = ("MATERN52", "SQUARED_EXPONENTIAL", "MATERN32")[KERNELS.index(kernel)]
+    model = egobox.Gpx.builder(corr_spec=getattr(egobox.CorrelationSpec, name), seed=0).fit(X, y)
     return lambda X_new: (model.predict(X_new).ravel(), model.predict_var(X_new).ravel())
 
 
-def _scikit_learn(X: Array, y: Array, is_noisy: bool) -> Predictor:
+def _scikit_learn(X: Array, y: Array, is_noisy: bool, kernel: str) -> Predictor:
+    """A single start, or restarts within its default bounds, often collapses to a constant."""
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-    kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(X.shape[1]), nu=2.5)
+    smoothness = (2.5, np.inf, 1.5)[KERNELS.index(kernel)]
+    shape = kernels.Matern(np.full(X.shape[1], 0.5), (1e-2, 1e3), smoothness)
+    covariance = kernels.ConstantKernel(1.0, (1e-2, 1e6)) * shape
     if is_noisy:
-        kernel += kernels.WhiteKernel()
-    model = GaussianProcessRegressor(kernel, normalize_y=True).fit(X, y)
+        covariance += kernels.WhiteKernel(0.1, (1e-6, 10))
+    settings = {"normalize_y": True, "n_restarts_optimizer": _RESTARTS, "random_state": 0}
+    model = GaussianProcessRegressor(covariance, alpha=1e-8, **settings).fit(X, y)
 
     def predict(X_new: Array) -> tuple[Array, Array]:
         mean, sd = model.predict(X_new, return_std=True)
@@ -77,7 +86,7 @@ class Peer:
 
     package: str
     module: str
-    fit: Callable[[Array, Array, bool], Predictor]
+    fit: Callable[[Array, Array, bool, str], Predictor]
 
 
 PEERS = {

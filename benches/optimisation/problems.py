@@ -120,6 +120,8 @@ def _tang(a: float, b: float, count: int, grade: str) -> tuple[float, ...]:
     return (np.sum(x**4 - 16 * x**2 + 5 * x) / 2 + lift,)
 
 
+# Levy's usual box has the minimum near its centre, where a first design is likely to land.
+_OFF_CENTRE = (-10.0, 5.0), (-10.0, 10.0), (-5.0, 10.0), (-1.0, 10.0)
 _PLATES = emulant.Integer(1, 40)
 
 HEADLINE = {
@@ -137,7 +139,7 @@ TUNED = {
     "branin_by_level": Problem(
         _box((0.0, 1.0), (0.0, 1.0), [*"pqrs"]), _branin_by_level, 40, 0.596831
     ),
-    "levy4": Problem(_box(*[(-10.0, 10.0)] * 4), _levy, 50, 0.0),
+    "levy4": Problem(_box(*_OFF_CENTRE), _levy, 50, 0.0),
     "zdt1": Problem(_cube(4), _zdt1, 40, 0.21 + 2 / 3, (1.1, 1.1)),
     "dtlz2": Problem(_cube(4), _dtlz2, 50, 1.1**3 - np.pi / 6, (1.1, 1.1, 1.1)),
 }

@@ -52,7 +52,9 @@ def triangular_solve(sites: int) -> Result:
 
 def borehole(peer: str, sites: int, designs: int, predict: bool) -> Result:
     importlib.import_module(PEERS[peer].module)
-    return borehole_fits(lambda X, y: PEERS[peer].fit(X, y, False), sites, designs, predict)
+    return borehole_fits(
+        lambda X, y: PEERS[peer].fit(X, y, False, "matern52"), sites, designs, predict
+    )
 
 
 def _hetgpy_score(model: Any, test: Runs) -> float:

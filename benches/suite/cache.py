@@ -1,7 +1,7 @@
 """The peers' predictions on the suite, computed once and kept under benches/results/.
 
-A file is named by problem, draw, peer, the peer's version and a hash of the data, so a change to
-any of them is computed anew. A failure or a time-out is kept as well, with its reason.
+A file is named by problem, draw, peer, kernel, the peer's version and a hash of the data, so a
+change to any of them is computed anew. A failure or a time-out is kept too, with its reason.
 """
 
 import contextlib
@@ -21,18 +21,24 @@ from typing import Any
 
 import numpy as np
 
-from benches.peers import PEERS
+from benches.peers import KERNELS, PEERS
 from benches.suite.problems import Draw, Problem
 from benches.timing import RESULTS, note, thread_environment, version
 from emulant.data.files import write_atomically
 
-TIME_OUT = 300  # seconds of processor time, so that a busy machine costs a peer no result
+TIME_OUT = 120  # seconds of processor time, so that a busy machine costs a peer no result
 
 _version = functools.cache(version)
 
 
-def path_of(problem: Problem, number: int, draw: Draw, peer: str) -> Path:
-    key = (problem.name, str(number), peer, _version(PEERS[peer].package), draw.digest())
+def entrants(problem: Problem) -> list[tuple[str, str]]:
+    """Each peer with each kernel. egobox cannot estimate noise, so it sits out noisy problems."""
+    peers = [peer for peer in PEERS if peer != "egobox" or problem.noise is None]
+    return [(peer, kernel) for peer in peers for kernel in KERNELS]
+
+
+def path_of(problem: Problem, number: int, draw: Draw, peer: str, kernel: str) -> Path:
+    key = (problem.name, str(number), peer, kernel, _version(PEERS[peer].package), draw.digest())
     return RESULTS / "accuracy" / ("-".join(key) + ".npz")
 
 
@@ -46,9 +52,13 @@ def read(path: Path) -> dict[str, Any] | None:
 
 def fill(problems: Sequence[Problem], draws: int, processes: int) -> None:
     """Compute what is missing, each fit on one thread in a child of its own."""
-    drawn = [(p, number, p.draw(number)) for p in problems for number in range(draws)]
-    jobs = [(p, draw, peer, path_of(p, n, draw, peer)) for p, n, draw in drawn for peer in PEERS]
-    waiting = sorted((job for job in jobs if not job[3].exists()), key=_urgency, reverse=True)
+    drawn = [(p, number, p.draw(number)) for number in range(draws) for p in problems]
+    jobs = [
+        (problem, draw, peer, kernel, path_of(problem, number, draw, peer, kernel))
+        for problem, number, draw in drawn
+        for peer, kernel in entrants(problem)
+    ]
+    waiting = [job for job in reversed(jobs) if not job[-1].exists()]
     if not waiting:
         return
     (RESULTS / "accuracy").mkdir(parents=True, exist_ok=True)
@@ -60,7 +70,7 @@ def fill(problems: Sequence[Problem], draws: int, processes: int) -> None:
             job = waiting.pop()
             child = multiprocessing.get_context("fork").Process(target=_compute, args=job)
             child.start()
-            running[child.sentinel] = child, job[3]
+            running[child.sentinel] = child, job[-1]
         for sentinel in wait(list(running)):
             child, path = running.pop(sentinel)
             child.join()
@@ -71,14 +81,7 @@ def fill(problems: Sequence[Problem], draws: int, processes: int) -> None:
             note(f"{path.stem}; {len(waiting) + len(running)} peer fits to go")
 
 
-def _urgency(job: tuple[Problem, Draw, str, Path]) -> tuple[int, int]:
-    """What the criteria need comes first, and the cheapest of that."""
-    problem, _, peer, _ = job
-    stage = 1 if problem.noise is None else 0 if peer == "hetGPy" else 2
-    return stage, problem.sites
-
-
-def _compute(problem: Problem, draw: Draw, peer: str, path: Path) -> None:
+def _compute(problem: Problem, draw: Draw, peer: str, kernel: str, path: Path) -> None:
     from threadpoolctl import threadpool_limits
 
     os.environ.update(thread_environment(1))
@@ -88,7 +91,7 @@ def _compute(problem: Problem, draw: Draw, peer: str, path: Path) -> None:
     try:
         with threadpool_limits(1), contextlib.redirect_stdout(io.StringIO()):
             start = time.process_time()
-            predict = PEERS[peer].fit(draw.X, draw.y, problem.noise is not None)
+            predict = PEERS[peer].fit(draw.X, draw.y, problem.noise is not None, kernel)
             seconds = time.process_time() - start
             mean, variance = predict(draw.X_test)
     except KeyboardInterrupt:

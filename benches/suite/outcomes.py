@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 import emulant
-from benches.peers import PEERS, relative_rmse, score
+from benches.peers import relative_rmse, score
 from benches.suite import cache
 from benches.suite.problems import PROBLEMS, Draw, Problem
-from benches.timing import timed
 from emulant.data.arrays import Array
 
 _NORMAL_QUANTILE = 1.959964
@@ -24,33 +23,29 @@ class Outcome:
     score: float = np.nan
     rmse: float = np.nan
     coverage: float = np.nan
-    seconds: float = np.nan
-    chose: str = ""
     failure: str = ""
 
 
-def _measure(
-    draw: Draw, mean: Array, variance: Array, interval: tuple[Array, Array], **others: Any
-) -> Outcome:
+def _measure(draw: Draw, mean: Array, variance: Array, interval: tuple[Array, Array]) -> Outcome:
     if not np.isfinite(mean).all():
         return Outcome(failure="predicted NaN")
     covered = (interval[0] <= draw.y_test) & (draw.y_test <= interval[1])
     rmse = relative_rmse(draw.truth, mean)
-    return Outcome(score(draw.y_test, mean, variance), rmse, float(covered.mean()), **others)
+    return Outcome(score(draw.y_test, mean, variance), rmse, float(covered.mean()))
 
 
 def of_peers(problem: Problem, number: int) -> dict[str, Outcome]:
-    """Each peer's outcome, from the cache."""
+    """The outcome of each peer with each kernel, from the cache, by both names with a space."""
     draw, outcomes = problem.draw(number), {}
-    for peer in PEERS:
-        stored = cache.read(cache.path_of(problem, number, draw, peer))
+    for entrant in cache.entrants(problem):
+        stored, peer = cache.read(cache.path_of(problem, number, draw, *entrant)), " ".join(entrant)
         if stored is None or "failure" in stored:
             outcomes[peer] = Outcome(failure=str(stored["failure"]) if stored else "not run")
             continue
         mean, variance = stored["mean"], stored["variance"]
         half = _NORMAL_QUANTILE * np.sqrt(np.maximum(variance, 0))
         interval = mean - half, mean + half
-        outcomes[peer] = _measure(draw, mean, variance, interval, seconds=float(stored["seconds"]))
+        outcomes[peer] = _measure(draw, mean, variance, interval)
     return outcomes
 
 
@@ -62,15 +57,11 @@ def of_all(position: int, number: int, options: dict[str, Any]) -> dict[str, Out
 
 def _of_emulant(draw: Draw, options: dict[str, Any]) -> Outcome:
     try:
-        seconds, model = timed(lambda: _fit(draw.X, draw.y, options))
+        model = _fit(draw.X, draw.y, options)
     except emulant.EmulantError as error:
         return Outcome(failure=str(error))
     predicted = model.predict(draw.X_test)
-    chose = model.noise_name + (" (interpolates)" if model.is_deterministic else "")
-    interval = predicted.interval(0.95)
-    return _measure(
-        draw, predicted.mean, predicted.variance, interval, seconds=seconds, chose=chose
-    )
+    return _measure(draw, predicted.mean, predicted.variance, predicted.interval(0.95))
 
 
 def instability(position: int, options: dict[str, Any]) -> list[float]:

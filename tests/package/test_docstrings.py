@@ -82,7 +82,9 @@ def faults_of(thing, needs_example=True):
     signature, is_class = inspect.signature(thing), inspect.isclass(thing)
     names = [name for name in signature.parameters if name != "self" and name[0] != "_"]
     if is_class:
-        has_own = "__init__" in vars(thing) or dataclasses.is_dataclass(thing)
+        owners = [x for x in thing.__mro__ if x is thing or x.__name__.startswith("_")]
+        has_own = is_ours(thing.__init__) and any("__init__" in vars(each) for each in owners)
+        has_own |= dataclasses.is_dataclass(thing)
         signature = inspect.signature(thing.__init__)
         names = [name for name in list(signature.parameters)[1:] if name[0] != "_"]
         names = names if has_own and thing.__name__ not in MADE_FOR_THE_USER else []
@@ -125,6 +127,7 @@ def test_the_help_of_fit_names_every_built_in_choice(kind):
     assert len(names) > 2 and [name for name in names if f'"{name}"' not in entry] == []
 
 
+@pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing:FutureWarning")
 @pytest.mark.parametrize("name", PUBLIC)
 def test_the_examples_run(name, tmp_path, monkeypatch):
     """They take numpy and emulant as imported, and a method's continues from its class's."""

@@ -3,7 +3,7 @@ import inspect
 import numpy as np
 import pandas as pd
 import pytest
-from expected_warnings import poorly_predicted, too_few_sites
+from expected_warnings import poorly_predicted, tied_inputs, too_few_sites
 from plugin_support import PLAIN, runs
 from sklearn.base import clone
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
@@ -20,6 +20,7 @@ NEW = X[:5] * 0.9 + 1
 
 
 @poorly_predicted
+@tied_inputs  # one check has inputs that are sums of others
 @too_few_sites
 @parametrize_with_checks([EmulantRegressor()])
 def test_check_estimator(estimator, check, monkeypatch):

@@ -41,6 +41,7 @@ def test_the_default_criterion_of_a_goal_serves_that_goal(goal):
 )
 def test_a_study_s_goal_gives_the_console_its_optimum(parabola, maximize, word, value):
     study = emulant.Study({"x": (0, 1)}, criterion={"name": "ei", "maximize": maximize})
+    study.add(parabola.X, parabola.y)
     (line,) = study.goal.answer(parabola).console_lines()
     assert line.startswith(f"Estimated {word}: ")
     assert float(line.split()[2]) == pytest.approx(value, abs=0.05)

@@ -31,12 +31,15 @@ def over_the_best(scenarios: Scenarios) -> Gain:
     return lambda means, sds: np.log(sds[0]) + log_improvement((best - sign * means[0]) / sds[0])
 
 
-def in_hypervolume(scenarios: Scenarios) -> Gain:
+def in_hypervolume(scenarios: Scenarios, space: Space, rng: np.random.Generator) -> Gain:
     """The expected hypervolume improvement, as a sum over boxes of products over objectives.
 
     That is exact for independent objectives (Yang, Emmerich, Deutz and Bäck, 2019).
     """
-    signs, reference = scenarios.aims.signs, _reference(scenarios)
+    signs, reference = (
+        scenarios.aims.signs,
+        _reference(scenarios, _probes(scenarios.taken, space, rng)),
+    )
     each = []
     for costs, is_feasible in zip(scenarios.costs, scenarios.is_feasible, strict=True):
         front = costs[is_feasible][front_rows(costs[is_feasible])]
@@ -72,12 +75,28 @@ def in_hypervolume(scenarios: Scenarios) -> Gain:
     return gain
 
 
-def _reference(scenarios: Scenarios) -> Array:
-    """An objective's own limit where it has one, and otherwise a little beyond the front."""
-    costs = scenarios.aims.costs(scenarios.means)
+def _reference(scenarios: Scenarios, probes: Array) -> Array:
+    """An objective's own limit where it has one, and otherwise a little beyond the front.
+
+    Predictions count towards that front. The runs alone may cover one end of it, and a reference
+    point beside them would let them spread only by small steps.
+    """
+    aims, costs = scenarios.aims, scenarios.aims.costs(scenarios.means)
     likely = costs[scenarios.contenders] if len(scenarios.contenders) else costs
+    predicted = np.column_stack([output.at(probes)[0] for output in scenarios.outputs])
+    likely = np.vstack([likely, aims.costs(predicted[(aims.excess(predicted) <= 0).all(axis=1)])])
     beyond = reference_point(likely[front_rows(likely)], costs)
     return np.where(np.isfinite(scenarios.ceilings), scenarios.ceilings, beyond)
+
+
+def _probes(taken: Array, space: Space, rng: np.random.Generator) -> Array:
+    """Points from all over the part of the space that may be run."""
+    probes = space.finite_sites(_PROBES)
+    if probes is None and space.is_constrained:
+        probes = np.vstack([space.feasible_sample, points_within(space, taken, _PROBES // 4, rng)])
+    if probes is None or not len(probes):
+        probes = space.sample(rng.random((_PROBES, len(space.names))))
+    return rng.permutation(probes)[:_PROBES]
 
 
 def in_coverage(taken: Array, space: Space, rng: np.random.Generator) -> Callable[[Array], Array]:
@@ -85,12 +104,7 @@ def in_coverage(taken: Array, space: Space, rng: np.random.Generator) -> Callabl
 
     The point furthest from all sites is a corner of the box. This prefers a gap that is inside it.
     """
-    probes = space.finite_sites(_PROBES)
-    if probes is None and space.is_constrained:
-        probes = np.vstack([space.feasible_sample, points_within(space, taken, _PROBES // 4, rng)])
-    if probes is None or not len(probes):
-        probes = space.sample(rng.random((_PROBES, len(space.names))))
-    probes = space.to_unit(rng.permutation(probes)[:_PROBES])
+    probes = space.to_unit(_probes(taken, space, rng))
 
     def squares(X: Array) -> Array:
         return np.array([space.squared_distances(probes, point) for point in space.to_unit(X)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that numpy.random loads on first use
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -18,10 +19,13 @@ from emulant.errors import InputError
 from emulant.interfaces import Criterion
 from emulant.model import Model, predictor_of
 
+_GREEDY_DOUBT = 0.1
+
 
 class _Optimising(Criterion):
     is_log = is_scale_free = serves_many_outputs = True
     _scenarios: ClassVar[int] = 32
+    _doubt = 1.0  # the share of each objective's sd that counts
 
     def posed(self, aims: Aims) -> Criterion:
         if self.aims and self.aims != aims:
@@ -47,7 +51,8 @@ class _Optimising(Criterion):
     ) -> Callable[[Array], Array]:
         aims = self._aims_for(model)
         aims.require_among(model.output_names, "output")
-        scenarios = Scenarios(model, aims, space, space.numbered(pending), self._scenarios, rng)
+        planned = space.numbered(pending)
+        scenarios = Scenarios(model, aims, space, planned, self._scenarios, rng, self._doubt)
         function = self._function(scenarios, space, rng)
         return lambda X: function(space.numbered(X))
 
@@ -133,6 +138,11 @@ class LogEI(_Optimising):
                 "For several objectives use 'ehvi', and for constraints alone 'feasibility'."
             )
 
+    def greedy(self) -> Criterion:
+        part = copy.copy(self)
+        part._doubt = _GREEDY_DOUBT
+        return part
+
     def _aims_for(self, model: Model) -> Aims:
         if self.aims:
             return self.aims
@@ -179,7 +189,7 @@ class EHVI(_Optimising):
     def _function(
         self, scenarios: Scenarios, space: Space, rng: np.random.Generator
     ) -> Callable[[Array], Array]:
-        return _expected_gain(gains.in_hypervolume(scenarios), scenarios, space, rng)
+        return _expected_gain(gains.in_hypervolume(scenarios, space, rng), scenarios, space, rng)
 
 
 class Feasibility(_Optimising):

@@ -7,7 +7,7 @@ there is one scenario, which is the runs themselves.
 
 from __future__ import annotations  # so that numpy.random loads on first use
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,7 +26,10 @@ _DOUBT_KEPT = 0.25
 
 
 class Scenarios:
-    """Outputs are those of `aims.names`, each on its modelled scale, and are independent."""
+    """Outputs are those of `aims.names`, each on its modelled scale, and are independent.
+
+    `doubt` scales the objectives' departures from their means.
+    """
 
     def __init__(
         self,
@@ -36,6 +39,7 @@ class Scenarios:
         pending: Array,
         count: int,
         rng: np.random.Generator,
+        doubt: float,
     ) -> None:
         predictor, names = predictor_of(model), model.output_names
         self.outputs = [predictor.latent(names.index(name)) for name in aims.names]
@@ -53,9 +57,10 @@ class Scenarios:
         anchors = np.vstack([self.taken[self.contenders], pending])
         is_pending = np.arange(len(anchors)) >= len(self.contenders)
         self._parts, columns = [], []
-        for output, means in zip(self.outputs, self.means.T, strict=True):
+        for j, (output, means) in enumerate(zip(self.outputs, self.means.T, strict=True)):
             is_open = (is_pending | (not output.is_exact)) & (not output.is_constant)
-            self._parts.append(part := _Conditioned.of(output, anchors[is_open], count, rng))
+            part = _Conditioned.of(output, anchors[is_open], count, rng)
+            self._parts.append(part := replace(part, doubt=doubt) if j < len(aims.signs) else part)
             column = np.zeros((len(part.normals), len(anchors)))
             column[:, ~is_pending] = means[self.contenders]
             if len(pending) or is_open.any():
@@ -97,6 +102,7 @@ class _Conditioned:
     anchors: Array
     whitening: Array
     normals: Array
+    doubt: float = 1.0
 
     @classmethod
     def of(
@@ -116,8 +122,10 @@ class _Conditioned:
         means = mean[None]
         if len(self.anchors):
             loadings = self.whitening @ self.output.covariance(self.anchors, X)
-            means, variance = mean + self.normals @ loadings, variance - (loadings**2).sum(axis=0)
-        return means, np.sqrt(np.maximum(variance, (_LEAST_SD * (self.output.spread or 1)) ** 2))
+            means = mean + self.doubt * self.normals @ loadings
+            variance = variance - (loadings**2).sum(axis=0)
+        least = _LEAST_SD * (self.output.spread or 1)
+        return means, np.sqrt(np.maximum(self.doubt**2 * variance, least**2))
 
 
 def _stratified(count: int, columns: int, rng: np.random.Generator) -> Array:

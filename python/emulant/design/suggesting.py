@@ -11,6 +11,7 @@ from emulant import registry
 from emulant.criteria.optimising import default_for
 from emulant.data.aims import Aims
 from emulant.data.arrays import Array, Indices, Mask, Rows, is_number, whole_number
+from emulant.data.unstated import USUAL_CRITERION, stated
 from emulant.design.criterion import RULED_OUT, CriterionAdapter, twin_of
 from emulant.design.failures import Failures
 from emulant.design.horizon import Target, rule_for
@@ -45,7 +46,15 @@ class Search:
     value_tolerance: float | None = None
 
     def given(self) -> dict[str, float]:
-        """The fields that are set, checked."""
+        """Check the settings.
+
+        Returns:
+            Those that are set, by name.
+
+        Examples:
+            >>> emulant.Search(starts=20).given()
+            {'starts': 20}
+        """
         fields = {name: value for name, value in vars(self).items() if value is not None}
         for name, value in fields.items():
             if not name.endswith("tolerance"):
@@ -83,7 +92,7 @@ class Suggestion:
 
 def suggest(
     model: Model,
-    criterion: Any = None,
+    criterion: Any = USUAL_CRITERION,
     horizon: int | str | Target = 0,
     batch: int = 1,
     seed: int = 0,
@@ -131,11 +140,17 @@ def suggest(
     """
     predictor, aims = predictor_of(model), Aims.of(minimize, maximize, constraints)
     aims.require_among(model.output_names, "output")
-    part = registry.create("criterion", default_for(aims) if criterion is None else criterion)
+    criterion = default_for(aims) if stated(criterion) is None else criterion
+    part = registry.create("criterion", criterion)
     part = part.posed(aims) if aims else part
     rule, batch = rule_for(horizon), whole_number(batch, "batch", 1, _MOST_POINTS)
     region, failures = predictor.region(space, pending, failed), None
     twin = twin_of(model, part, has_pending=batch > 1 or len(region.pending) > 0)
+    if aims and twin is not None and part.goal in ("accuracy", "contour"):
+        raise InputError(
+            f"The criterion {registry.name_of('criterion', part)!r} takes no notice of objectives "
+            f"or constraints. Leave it out, and {default_for(aims)['name']!r} will serve them."
+        )
     if twin is None and part.is_log and len(region.failed):
         failures = Failures(region.space, predictor.runs_by_site().sites, region.failed)
         region = predictor.region(space, pending)

@@ -426,6 +426,15 @@ class Criterion(Part):
         part.aims = aims
         return part
 
+    def greedy(self) -> Criterion:
+        """Give the criterion for the few runs with which a study refines its best one.
+
+        Returns:
+            A criterion that goes by the predicted mean, and sets little store by uncertainty. By
+            default it is this one. A study asks only a criterion that `is_scale_free`.
+        """
+        return self
+
     def native(self, model: FittedModel) -> Native | None:
         """Describe the twin in the core. Only built-in parts have one.
 

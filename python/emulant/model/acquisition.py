@@ -35,8 +35,9 @@ class Path:
     Examples:
         >>> X = np.repeat(np.linspace(0, 1, 8), 3)
         >>> model = emulant.fit(X, np.random.default_rng(0).normal(np.sin(5 * X), 0.1))
-        >>> emulant.suggest(model, horizon=2).paths[0].X.shape
-        (3, 1)
+        >>> chosen = emulant.suggest(model, horizon=2)
+        >>> chosen.paths[0].X[0].tolist() == chosen.X[0].tolist()
+        True
     """
 
     X: Rows

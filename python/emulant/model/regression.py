@@ -67,8 +67,8 @@ def fit(
             "robust" discounts a few corrupted runs, "joint" is hetGP's model of varying noise, and
             "empirical" uses each site's sample variance. "known" takes a variance from you, as in
             `emulant.noise.Known(0.01)`.
-        prior: The prior on the hyperparameters: "jointly_robust", "reference", or "flat" for
-            maximum likelihood.
+        prior: The prior on the hyperparameters: "jointly_robust", "reference", "pooled" to shrink
+            the lengthscales towards a common value, or "flat" for maximum likelihood.
         trend: The mean function: "constant", "zero", "linear" or "quadratic"; a list of terms such
             as `["rate", "rate*load"]`; or a function from X to a matrix of columns.
         optimizer: The search for the hyperparameters: "multistart", "lbfgs" from a single start, or

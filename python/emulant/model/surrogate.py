@@ -34,9 +34,9 @@ from emulant.model.selection.trial import Trial, tried
 from emulant.model.state import State
 
 _TRIAL_SITES = 120
-_WIDTHS = (0.2, 0.03, 4e-3, 5e-4, 6e-5)  # of a compression, as shares of the results' range
-# Log odds that a candidate must gain: for each width, for another kernel, and for unproven noise.
-_FOR_A_WIDTH, _FOR_A_KERNEL, _FOR_NOISE = 2.0, 2.0, 0.0
+_WIDTHS = 0.2 / 7.5 ** np.arange(14)  # of a compression, as shares of the results' range
+# Log odds that a candidate must gain: for each width, and for another kernel.
+_FOR_A_WIDTH, _FOR_A_KERNEL = 4.0, 2.0
 _RUNS_FOR_A_PATTERN = 100  # fewer noisy runs cannot show how the noise varies
 
 
@@ -187,7 +187,7 @@ class _Fitter:
         best = (evidence(plain, Compression()), plain, Compression())
         for low, high in knees:
             for share in _WIDTHS if ((y < low) | (y > high)).any() else ():
-                compression = Compression(low, high, share * float(np.ptp(y)))
+                compression = Compression(low, high, float(share * np.ptp(y)))
                 trial = tried(self._problem(compression), plain.choice, best[1])
                 if (score := evidence(trial, compression)) < best[0] + _FOR_A_WIDTH:
                     break
@@ -200,7 +200,8 @@ class _Fitter:
         def score(trial: Trial) -> float:
             choice = trial.choice
             price = _FOR_A_KERNEL * (choice.kernel is not self._kernels[0])
-            return trial.lead_over(first) + trial.handicap - price - self._price_of_noise(trial)
+            price += noise.Constant.handicap * (not trial.is_exact)
+            return trial.lead_over(first) + trial.handicap - price
 
         trials = [first]
         for kernel, each in itertools.product(self._kernels, self._noises[::-1]):
@@ -209,6 +210,3 @@ class _Fitter:
                 trials.append(tried(first.problem, choice, first))
         best = max((x for x in trials if not x.hides_noise), key=score, default=first)
         return best.choice.kernel, best.choice.noise
-
-    def _price_of_noise(self, trial: Trial) -> float:
-        return _FOR_NOISE + noise.Constant.handicap if not trial.is_exact else 0.0

@@ -20,6 +20,8 @@ from emulant.study.strategy import Strategy
 
 # Noise is put to the test once it is suspected at this many times the size of the initial design.
 _RUNS_BEFORE_A_TEST = 1.5
+_REFINING = (1, 3, 7, 15)  # how many runs after a new best one the next is greedy
+_SLIGHT = 1e-5  # a gain of less than this share of the results' range makes no new best run
 _EXPLORING = 0.6  # the share of runs that fill gaps, if the results are all noise
 _GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly over any stretch of runs
 
@@ -71,6 +73,8 @@ class Optimisation:
         criterion.aims = surrogate.aims
         if self._must_explore(ledger, surrogate, seen):
             criterion = Coverage()
+        elif self._may_refine(ledger, surrogate, seen):
+            criterion = criterion.greedy()
         sound = set(map(tuple, seen.X[seen.is_sound].tolist()))
         failing = ledger.failing_sites() | (set(ledger.counts) - sound)
         # "adapt" balances replicates for accuracy everywhere, which is no aim here.
@@ -90,6 +94,19 @@ class Optimisation:
         is_all_run = self._space.finite_sites(len(ledger.counts) + len(ledger.pending)) is not None
         share = _EXPLORING * surrogate.noise_share**2 * (seen.differs.any() and not is_all_run)
         return bool(ledger.next_id * _GOLDEN_RATIO % 1 < share)
+
+    def _may_refine(self, ledger: Ledger, surrogate: Surrogate, seen: Observations) -> bool:
+        """Return whether this run should go to the predicted optimum.
+
+        Expected improvement can leave the last digits for ever, while any doubt remains elsewhere.
+        So each new best run is followed up, at longer and longer intervals.
+        """
+        is_feasible = seen.is_sound & (self.aims.excess(seen.y) <= 0).all(axis=1)
+        if len(self.aims.signs) != 1 or surrogate.is_noisy[0] or not is_feasible.any():
+            return False
+        costs = np.where(is_feasible, self.aims.costs(seen.y)[:, 0], np.inf)
+        best = np.argmax(costs <= costs.min() + _SLIGHT * np.ptp(costs[is_feasible]))
+        return len(costs) + len(ledger.pending) - 1 - int(best) in _REFINING
 
     def ranking(self, ledger: Ledger, emulator: Callable[[], Model]) -> Ranking:
         """Rank the runs so far. `emulator` gives the study's model, which only noise calls for."""

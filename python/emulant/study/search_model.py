@@ -19,7 +19,7 @@ from emulant.errors import EmulantWarning, InputError
 from emulant.model import Surrogate, accommodating
 from emulant.study.ledger import Ledger
 
-_COLD_GROWTH = 1.25
+_COLD_GROWTH = 1.1
 _ALWAYS_REFITTED = 100  # runs; beyond them the hyperparameters are refitted as the runs grow by 2%
 _AGREEMENT = 1e-9  # replicates within this share of the results' range are equal
 

@@ -14,6 +14,7 @@ from emulant.data.arrays import Array, Names, Rows, whole_number
 from emulant.data.labels import checked_units
 from emulant.data.markup import notebook_view
 from emulant.data.space import Space
+from emulant.data.unstated import USUAL_CRITERION, USUAL_RESPONSE, stated
 from emulant.design.ranking import BestRun, InfeasibleError
 from emulant.errors import EmulantWarning, ExhaustedError, InputError
 from emulant.model import Model
@@ -52,7 +53,8 @@ class Study:
             all, the study seeks their Pareto front.
         maximize: The name of the result to maximise, or several.
         constraints: Limits `(low, high)` on results by name, with None for no limit.
-        criterion: The acquisition function, as for `suggest`. By default it suits the goal.
+        criterion: The acquisition function, as for `suggest`. If it is left out, objectives
+            and constraints choose the one that suits them.
         horizon: How far a search looks ahead, as for `suggest`. A longer one replicates more.
         initial: The number of sites in the initial design: five an input, and at least ten.
         replicates: How many times each of those sites is run.
@@ -87,14 +89,14 @@ class Study:
         minimize: str | Sequence[str] | None = None,
         maximize: str | Sequence[str] | None = None,
         constraints: Mapping[str, Any] | None = None,
-        criterion: Any = None,
+        criterion: Any = USUAL_CRITERION,
         horizon: Any = "adapt",
         initial: int | None = None,
         replicates: int = 1,
         method: str = "maximin",
         directory: str | os.PathLike[str] | None = None,
         seed: int = 0,
-        response: str | Sequence[str] | None = None,
+        response: str | Sequence[str] | None = USUAL_RESPONSE,
         output_units: str | Mapping[str, str] | None = None,
         targets: Mapping[str, Any] | None = None,
         wave: int | None = None,
@@ -103,24 +105,22 @@ class Study:
         threads: int | None = None,
         **model_options: Any,
     ) -> None:
-        space = Space.of(space)
+        space, criterion, response = Space.of(space), stated(criterion), stated(response)
         place = None if directory is None else Directory(directory)
         if place is not None and place.holds_study:
             model_options = {**kept_options(place.read().settings.model), **model_options}
-        stated = Aims.of(minimize, maximize, constraints)
-        strategy = Strategy.of(model_options, criterion, horizon, stated)
+        asked = Aims.of(minimize, maximize, constraints)
+        strategy = Strategy.of(model_options, criterion, horizon, asked)
         free = int((space.high > space.low).sum())
         if not free:
             raise InputError("Every input is fixed, so there is nothing to study. Let one vary.")
         named: Sequence[Any] = response if isinstance(response, list | tuple) else [response]
         aims, responses = aims_and_responses(
-            stated, strategy, None if response is None else tuple(named)
+            asked, strategy, None if response is None else tuple(named)
         )
         saved_targets = None
         if targets is not None:
-            saved_targets, responses = matching_settings(
-                targets, responses, strategy, stated, space
-            )
+            saved_targets, responses = matching_settings(targets, responses, strategy, asked, space)
             wave = max(20, 10 * free) if wave is None else whole_number(wave, "wave", 2)
             initial = wave if initial is None else initial
         settings = Settings(
@@ -140,7 +140,7 @@ class Study:
             horizon=saved_form(strategy.horizon),
             targets=saved_targets,
             wave=wave,
-            aims=stated,
+            aims=asked,
             linear=space.linear,
         )
         strategy.check(space, responses, aims)

@@ -31,16 +31,21 @@ class NothingLeftError(ExhaustedError):
     """Every input is implausible."""
 
 
-def matching_settings(
-    targets: Any, responses: Names, strategy: Strategy, aims: Aims, space: Space
-) -> tuple[Document, Names]:
-    """Return a user's targets as the journal records them, and the responses that they call for."""
-    checked = checked_targets(targets)
+def require_no_aims(aims: Aims) -> None:
+    """Refuse objectives and constraints in a study that has targets."""
     if aims:
         raise InputError(
             "A study either matches targets or optimises. Leave out the targets, or else minimize, "
             "maximize and constraints."
         )
+
+
+def matching_settings(
+    targets: Any, responses: Names, strategy: Strategy, aims: Aims, space: Space
+) -> tuple[Document, Names]:
+    """Return a user's targets as the journal records them, and the responses that they call for."""
+    checked = checked_targets(targets)
+    require_no_aims(aims)
     if space.numbered_candidates is None:
         space.require_untied("History matching")
     if strategy.saved_criterion()["name"] != Matching.default_criterion:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from emulant.data.arrays import Indices
 from emulant.data.runs import Runs
 from emulant.model import updates
 from emulant.model.estimation import fit_cold, fit_posed
 from emulant.model.observations import Labels
 from emulant.model.options import Options
-from emulant.model.outputs.grouping import grouped
+from emulant.model.outputs.grouping import grouped, split_if_better
 from emulant.model.outputs.groups import Group, Groups, narrowed, one_output, with_columns
 from emulant.model.problem import Progress, posed
 from emulant.model.refit_policy import is_stale
@@ -22,19 +23,22 @@ def fit_groups(
     progress: Progress | None = None,
 ) -> Groups:
     """Split the outputs as the options ask, and fit each group from nothing."""
+
+    def fit_group(columns: Indices) -> Group:
+        names, own = narrowed(labels, options, columns)
+        return Group(columns, fit_cold(with_columns(runs, columns), names, own, threads, progress))
+
+    outputs = np.arange(len(labels.outputs))
     if options.grouping == "separate":
-        columns = list(np.arange(len(labels.outputs))[:, None])
+        return Groups(tuple(map(fit_group, outputs[:, None])))
+    sites, order, problem = posed(runs, labels, options, threads, progress)
+    if options.grouping == "shared" or len(columns := grouped(problem)) == 1:
+        groups = [Group(outputs, fit_posed(runs, labels, sites, order, problem))]
     else:
-        sites, order, problem = posed(runs, labels, options, threads, progress)
-        if options.grouping == "shared" or len(columns := grouped(problem)) == 1:
-            return Groups.whole(fit_posed(runs, labels, sites, order, problem))
-    parts = ((each, with_columns(runs, each), *narrowed(labels, options, each)) for each in columns)
-    return Groups(
-        tuple(
-            Group(each, fit_cold(some, names, own, threads, progress))
-            for each, some, names, own in parts
-        )
-    )
+        groups = list(map(fit_group, columns))
+    if options.grouping == "auto" and problem.can_leave_out:
+        groups = [part for group in groups for part in split_if_better(group, fit_group)]
+    return Groups(tuple(sorted(groups, key=lambda group: group.columns.min())))
 
 
 def updated(groups: Groups, more: Runs, refit: bool) -> tuple[Groups, list[str]]:

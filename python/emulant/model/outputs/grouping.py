@@ -7,6 +7,7 @@ common group for such an offer where both the evidence and their left-out errors
 import copy
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,13 +17,16 @@ from emulant.data.arrays import Array, Indices, Mask
 from emulant.data.coding import Coding
 from emulant.model.categories import first_models
 from emulant.model.hyperparameters import Choice
-from emulant.model.outputs.groups import with_columns
+from emulant.model.outputs.groups import Group, with_columns
 from emulant.model.problem import Problem
+from emulant.model.process import Process
 from emulant.model.selection.trial import Trial, tried
+from emulant.model.state import State
 from emulant.noise import Constant, differing_replicates
 
 _TRIAL_SITES, _TRIAL_OUTPUTS, _FEWEST_SITES = 200, 64, 8
 _FEW_OUTPUTS, _PROBES = 24, 6  # up to so many outputs are each fitted alone; of more, so many are
+_REFITTED_OUTPUTS = 3
 _HANDICAP = 4.0  # the log odds against one more group
 # An output's left-out error must halve, and fall by a large amount in its sds. Among a few outputs,
 # the amount need only be noticeable, or else the share only slight. Less may be overfitting.
@@ -44,6 +48,30 @@ def grouped(problem: Problem) -> list[Indices]:
     largest = max(range(len(groups)), key=lambda position: len(groups[position]))
     groups[largest] = np.union1d(groups[largest], np.flatnonzero(problem.coding.scales == 0))
     return sorted(groups, key=min)
+
+
+def split_if_better(group: Group, fit_group: Callable[[Indices], Group]) -> list[Group]:
+    """A few outputs without noise, each alone if that halves the error of any.
+
+    The offers have a plain kernel and no transform. A smooth output can gain far more from its own
+    choice of those than from its own lengthscales, and only a full fit shows that.
+    """
+    state = group.state
+    is_small = 1 < len(group.columns) <= _REFITTED_OUTPUTS and state.coding.scales.all()
+    is_cheap = _FEWEST_SITES <= len(state.order) <= _TRIAL_SITES
+    if not (is_small and is_cheap) or differing_replicates(state.runs, state.coding).any():
+        return [group]
+    if (errors := _left_out_errors(state)).max() < _NOTICEABLE:
+        return [group]
+    alone = [fit_group(column) for column in group.columns[:, None]]
+    falls = errors - np.concatenate([_left_out_errors(each.state) for each in alone])
+    return alone if (falls > np.maximum(_NOTICEABLE, errors / 2)).any() else [group]
+
+
+def _left_out_errors(state: State) -> Array:
+    seen = state.runs.means
+    errors = Process(state).leave_one_out(in_full=False).mean - seen
+    return np.asarray(np.sqrt(np.mean(errors**2, axis=0)) / np.maximum(seen.std(axis=0), 1e-300))
 
 
 def _narrowed(problem: Problem, columns: Indices) -> Problem:

@@ -24,7 +24,7 @@ from emulant.study.horizon import as_horizon
 from emulant.study.optimisation import aims_and_responses
 from emulant.study.strategy import Strategy
 from emulant.study.tables import runs_of
-from emulant.study.waves import matching_settings
+from emulant.study.waves import matching_settings, require_no_aims
 
 _MOST_BYTES = 2**24
 
@@ -132,6 +132,8 @@ def _responses(file: ExperimentFile, simulator: Any, space: Space) -> Names:
     search = file.search
     with at_key("search"):
         aims = Aims.of(search.minimize, search.maximize, search.constraints)
+        if search.targets:
+            require_no_aims(aims)
     with at_key("search.criterion"):
         strategy = Strategy.of({}, search.criterion, 0, aims)
     responses = named if file.response is None else tuple(file.response)

@@ -56,11 +56,11 @@ impl Search<'_> {
         } else {
             (found[0].score - found[found.len() / 2].score).max(1e-300)
         };
-        let peaks = self.pulled_inside(&starts, self.climb(&starts, spread)?)?;
+        let peaks = self.peaks(&starts, spread)?;
         found.extend(self.ranked(&peaks)?);
         found.sort_by(|a, b| b.score.total_cmp(&a.score));
         self.change_levels(&mut found, starts.len(), spread)?;
-        self.walk_grid(&mut found)?;
+        self.walk_grid(&mut found, spread)?;
         Ok(found)
     }
 
@@ -143,10 +143,39 @@ impl Search<'_> {
         starts
     }
 
-    fn climb(&self, starts: &[Vec<f64>], spread: f64) -> Result<Vec<Vec<f64>>> {
+    /// The allowed peak above each start.
+    fn peaks(&self, starts: &[Vec<f64>], spread: f64) -> Result<Matrix> {
+        let rounded = self.pulled_inside(starts, self.climb(starts, spread, false)?)?;
+        self.readjusted(rounded, spread)
+    }
+
+    /// A step on the grid can throw a point off a narrow ridge, such as the edge of a constraint.
+    /// So the continuous inputs climb again, and the others are held.
+    fn readjusted(&self, points: Matrix, spread: f64) -> Result<Matrix> {
+        let free = (0..points.cols()).filter(|&l| self.domain.width(l) > 0.0);
+        let (gridded, continuous): (Vec<_>, Vec<_>) = free.partition(|&l| self.is_on_grid(l));
+        if points.rows() == 0 || gridded.is_empty() || continuous.is_empty() || !self.has_ridges() {
+            return Ok(points);
+        }
+        let starts: Vec<Vec<f64>> = (0..points.rows()).map(|j| points.row(j)).collect();
+        Ok(self.pulled_inside(&starts, self.climb(&starts, spread, true)?)?.stacked(&points))
+    }
+
+    fn is_on_grid(&self, input: usize) -> bool {
+        self.domain.steps[input] > 0.0
+    }
+
+    /// The log of a gain at one point falls steeply where the model is sure that there is none.
+    fn has_ridges(&self) -> bool {
+        self.scorer.is_log() && !self.scorer.is_an_average()
+    }
+
+    fn climb(&self, starts: &[Vec<f64>], spread: f64, holds_grid: bool) -> Result<Vec<Vec<f64>>> {
+        let is_held = |l: usize| holds_grid && self.is_on_grid(l);
         if let Some(projection) = &self.domain.projection {
-            let slides: Vec<bool> =
-                (0..self.belief.inputs()).map(|l| self.domain.width(l) > 0.0).collect();
+            let slides: Vec<bool> = (0..self.belief.inputs())
+                .map(|l| self.domain.width(l) > 0.0 && !is_held(l))
+                .collect();
             let score = |points| self.scorer.score(self.belief, points, true);
             let rounds = 2 * self.effort.iterations;
             return projected::climb(starts, &slides, &**projection, rounds, score);
@@ -158,13 +187,15 @@ impl Search<'_> {
             gradient_tolerance: 1e-8,
             value_tolerance: if is_rough { ROUGH_TOLERANCE } else { 1e-5 },
             longest_step: 0.03 * widest * (self.belief.inputs() as f64),
-            line_search_tries: 5,
+            line_search_tries: if self.has_ridges() { 12 } else { 5 },
             ..Settings::default()
         };
-        let mut climbs: Vec<Lbfgs> = starts
-            .iter()
-            .map(|start| Lbfgs::new(start.clone(), self.domain.around(start), settings))
-            .collect();
+        let bounds = |start: &[f64]| {
+            let ranges = self.domain.around(start).into_iter().enumerate();
+            ranges.map(|(l, range)| if is_held(l) { (start[l], start[l]) } else { range }).collect()
+        };
+        let mut climbs: Vec<Lbfgs> =
+            starts.iter().map(|start| Lbfgs::new(start.clone(), bounds(start), settings)).collect();
         for _ in 0..2 * self.effort.iterations {
             let asked: Vec<&[f64]> = climbs.iter().filter_map(Lbfgs::ask).collect();
             if asked.is_empty() {
@@ -232,7 +263,7 @@ impl Search<'_> {
                 break;
             }
             found.extend(ranked);
-            found.extend(self.ranked(&self.pulled_inside(&starts, self.climb(&starts, spread)?)?)?);
+            found.extend(self.ranked(&self.peaks(&starts, spread)?)?);
             found.sort_by(|a, b| b.score.total_cmp(&a.score));
             if found[0].score <= score + 1e-9 * score.abs() {
                 break;
@@ -242,15 +273,16 @@ impl Search<'_> {
     }
 
     /// Rounding a peak need not give the best grid point, so its neighbours are tried too.
-    fn walk_grid(&self, found: &mut Vec<Scored>) -> Result<()> {
+    fn walk_grid(&self, found: &mut Vec<Scored>, spread: f64) -> Result<()> {
         let (steps, d) = (&self.domain.steps, self.belief.inputs());
-        let on_grid: Vec<usize> = (0..d).filter(|&l| steps[l] > 0.0).collect();
+        let on_grid: Vec<usize> = (0..d).filter(|&l| self.is_on_grid(l)).collect();
         for _ in 0..if on_grid.is_empty() { 0 } else { 2 * d } {
             let Scored { point, score } = found[0].clone();
             let neighbours = Matrix::from_fn(2 * on_grid.len(), d, |j, l| {
                 point[l] + if on_grid[j / 2] == l { [-1.0, 1.0][j % 2] * steps[l] } else { 0.0 }
             });
-            found.extend(self.ranked(&self.domain.settle(&neighbours)?)?);
+            let neighbours = self.allowed(&self.domain.settle(&neighbours)?)?;
+            found.extend(self.ranked(&self.readjusted(neighbours, spread)?)?);
             found.sort_by(|a, b| b.score.total_cmp(&a.score));
             if found[0].score <= score + 1e-9 * score.abs() {
                 break;

@@ -68,6 +68,8 @@ fn gradients_and_curvature_hold_with_categories() {
         let constant = objective(&fitter, &Constant::default());
         assert_gradient(&constant);
         assert_gradient(&objective(&fitter, &joint()));
+        fitter.prior = Arc::new(Pooled { typical: 0.3, spread: 0.4 });
+        assert_gradient(&objective(&fitter, &Constant::default()));
         fitter.prior = Arc::new(Reference { of_range: false });
         if fitter.prior.check_solver(&*solver).is_ok() {
             assert_gradient(&objective(&fitter, &Constant::default()));

@@ -2,6 +2,9 @@
 //!
 //! Each departs from that value by a Student-t amount, so the runs can still show an input to be
 //! inert. The common value is normal about log(`typical` √d), and is taken at its mode.
+//!
+//! A categorical input's lengthscale is no distance along a range, so it stays out of the pool.
+//! Its log is normal, about a value at which two levels have a correlation of two thirds.
 
 use serde::Deserialize;
 
@@ -11,6 +14,8 @@ use crate::process::Slope;
 
 const DEGREES_OF_FREEDOM: f64 = 4.0;
 const COMMON_SPREAD: f64 = 1.0;
+const LEVELS_TYPICAL: f64 = 1.3;
+const LEVELS_SPREAD: f64 = 0.7;
 const MOST_ROUNDS: usize = 200;
 
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -29,6 +34,9 @@ impl Pooled {
     /// The mode of the common value, by iterated weighted means.
     fn common(&self, logs: &[f64], centre: f64) -> f64 {
         let precision = COMMON_SPREAD.powi(-2);
+        if logs.is_empty() {
+            return centre;
+        }
         let mut common = logs.iter().sum::<f64>() / logs.len() as f64;
         for _ in 0..MOST_ROUNDS {
             let (sum, total) = logs.iter().fold((precision * centre, precision), |sums, x| {
@@ -50,10 +58,10 @@ impl Prior for Pooled {
         let (data, all) = (&at.process.data, at.lengthscales());
         // The lengthscale of an input that the runs never varied is held, and says nothing.
         let varies = |l: &usize| *l >= data.inputs() || data.extent(*l).0 < data.extent(*l).1;
-        let slots: Vec<usize> = (0..all.len()).filter(varies).collect();
-        if slots.is_empty() {
-            return Ok(0.0);
-        }
+        let is_numeric = |l: &usize| at.process.covariance().category(*l).is_none();
+        let (slots, categorical): (Vec<_>, Vec<_>) =
+            (0..all.len()).filter(varies).partition(is_numeric);
+        let standardised = |l: usize| (all[l] / LEVELS_TYPICAL).ln() / LEVELS_SPREAD;
         let logs: Vec<f64> = slots.iter().map(|&l| all[l].ln()).collect();
         let centre = (self.typical * (data.inputs() as f64).sqrt()).ln();
         let (common, ratio) = (self.common(&logs, centre), at.noise_ratio());
@@ -63,13 +71,18 @@ impl Prior for Pooled {
                 slope.covariance[l] -= weight * (x - common);
                 slope.stiffness[l] += weight;
             }
+            for &l in &categorical {
+                slope.covariance[l] -= standardised(l) / LEVELS_SPREAD;
+                slope.stiffness[l] += LEVELS_SPREAD.powi(-2);
+            }
             slope.add_to_level(-ratio);
             slope.level_stiffness += ratio;
         }
         let of_one =
             |x: &f64| ((x - common).powi(2) / self.spread.powi(2) / DEGREES_OF_FREEDOM).ln_1p();
         let departures = (DEGREES_OF_FREEDOM + 1.0) * logs.iter().map(of_one).sum::<f64>();
+        let levels = categorical.iter().map(|&l| standardised(l).powi(2)).sum::<f64>();
         // The noise ratio is exponential, so that few runs are not all put down to noise.
-        Ok(-0.5 * (departures + ((common - centre) / COMMON_SPREAD).powi(2)) - ratio)
+        Ok(-0.5 * (departures + levels + ((common - centre) / COMMON_SPREAD).powi(2)) - ratio)
     }
 }

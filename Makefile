@@ -56,7 +56,7 @@ bench-rust:
 
 bench-all: bench bench-rust
 	$(BIN)/python -m benches.accuracy --invariance
-	for name in datasets categories inference studies scaling large runner kills plugins; do \
+	for name in datasets categories inference optimisation studies scaling large runner kills plugins; do \
 		$(BIN)/python -m benches.$$name || exit; done
 
 $(BIN)/maturin:

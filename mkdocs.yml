@@ -60,6 +60,7 @@ nav:
   - Tutorials:
       - tutorials/emulate.md
       - tutorials/replicate.md
+      - tutorials/optimise.md
       - tutorials/calibrate.md
       - tutorials/propagate.md
       - tutorials/plugin.md
@@ -72,6 +73,7 @@ nav:
           - plots.md
       - Studies:
           - choosing-runs.md
+          - optimising.md
           - runner.md
           - clusters.md
       - Inference:

@@ -65,7 +65,7 @@ def test_suggest_takes_the_same_flags(capfd):
     X = emulant.initial_design([(0, 1)] * 2, 20)
     results = {"mass": X.sum(axis=1), "stress": 0.5 / (X + 0.1).prod(axis=1)}
     emulant.fit(X, results, space={"a": (0, 1), "b": (0, 1)}).save("model.emulant")
-    flags = ["--minimize", "mass", "--constraints", "stress<=2", "--linear", "a == 2 * b"]
+    flags = ["--minimize", "mass", "--constraints", "stress<=2", "--linear", "a >= 2 * b"]
     (row,) = csv.DictReader(io.StringIO(call(capfd, "suggest", "model.emulant", *flags)[1]))
     b = max(np.roots([2, 0.3, 0.01 - 0.25]))
     assert [float(row["a"]), float(row["b"])] == pytest.approx([2 * b, b], abs=0.02)

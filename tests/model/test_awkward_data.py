@@ -154,7 +154,8 @@ def test_a_constant_output(noise, value):
 @pytest.mark.parametrize("trend", ["constant", "linear"])
 @pytest.mark.parametrize("prior", ["jointly_robust", "reference", "flat"])
 def test_duplicated_input_columns(prior, trend):
-    model = emulant.fit(X[:, [0, 0, 1]], Y, prior=prior, trend=trend)
+    with pytest.warns(emulant.EmulantWarning, match="x1 - x2 == 0"):
+        model = emulant.fit(X[:, [0, 0, 1]], Y, prior=prior, trend=trend)
     assert error_against_truth(model, POINTS[:, [0, 0, 1]]) < 0.4
 
 

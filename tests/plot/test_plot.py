@@ -1,6 +1,7 @@
 """Plots show the model's own numbers, under the user's own words."""
 
 import io
+import re
 import subprocess
 import sys
 import warnings
@@ -58,6 +59,27 @@ def test_every_plot_renders_names_that_would_be_broken_formulas(models, name):
     figure.savefig(io.BytesIO(), format="png", dpi=30)
     texts = [text.get_text() for text in figure.findobj(Text)]
     assert any(AWKWARD in text for text in texts)
+
+
+@pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"curves", "levels"}))
+def test_every_plot_draws_into_given_axes_and_leaves_the_others_alone(models, name):
+    model = fitted(2, kernel="additive") if name == "terms" else models[2]
+    subject = RESULTS[name](model) if name in RESULTS else model
+    arguments = (subject, 2.0) if name == "exceedance" else (subject,)
+    with pytest.raises(emulant.InputError, match=r"has \d+ panel") as refusal:
+        getattr(plot, name)(*arguments, ax=[])
+    figure = Figure()
+    figure.suptitle("Mine")
+    other, *given = figure.subplots(1, 1 + int(re.search(r"\d+", str(refusal.value))[0]))
+    assert getattr(plot, name)(*arguments, ax=given) is figure
+    assert any(axes.has_data() for axes in given)
+    assert (other.has_data(), figure.get_suptitle()) == (False, "Mine")
+
+
+def test_the_bars_of_sobol_are_the_indices(models):
+    indices = emulant.sobol_indices(models[4])
+    drawn = sorted(bar.get_width() for bar in plot.sobol(models[4]).axes[0].patches)
+    np.testing.assert_allclose(drawn, sorted([*indices.first, *indices.total]))
 
 
 def test_one_input_shows_the_prediction_its_bands_and_the_runs(models):

@@ -121,7 +121,7 @@ def test_a_study_s_page_is_self_contained_and_its_words_stay_text(page):
     [
         ([[1, 2]], [3], "too few sites", "With only 1 site"),
         ([[0, 1], [1, 1], [2, 1], [3, 1], [4, 1]], [7] * 5, "same at every site", "same output"),
-        (range(8), [[x, 5, x**2] for x in range(8)], "predicts y1, y2 and y3", None),
+        (range(8), [[x, 5, x**2] for x in range(8)], "accuracy is very good", None),
     ],
 )
 def test_degenerate_models_get_a_page_without_nan(page, X, y, words, warning):

@@ -72,7 +72,8 @@ def test_results_come_by_name_or_in_order(told):
     [
         ({}, 1.0, "a number for each of mass, stress"),
         ({}, {"mass": 1, "stres": 2}, "no number for stress"),
-        ({"criterion": "ei"}, None, "needs one response"),
+        ({"criterion": "ei"}, None, "needs the name of one objective"),
+        ({"criterion": "mee"}, None, "needs one response"),
         ({"output_units": {"mas": "kg"}}, None, "Did you mean 'mass'"),
         ({"response": ["mass", "mass"]}, None, "each result once"),
     ],

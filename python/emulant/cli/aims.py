@@ -15,7 +15,6 @@ Constraints = Annotated[
     _goal(
         "A limit on a result, as in 'stress<=200', 'life>=5' or size=2:3.",
         "--constraints",
-        "--constraint",
         metavar="LIMIT",
     ),
 ]

@@ -10,7 +10,8 @@ import numpy as np
 from emulant import registry
 from emulant.criteria.optimising import default_for
 from emulant.data.aims import Aims
-from emulant.data.arrays import Array, Indices, Mask, Rows, is_number, whole_number
+from emulant.data.arrays import Array, Indices, Mask, Names, Rows, is_number, whole_number
+from emulant.data.export import data_frame, side_by_side
 from emulant.data.unstated import USUAL_CRITERION, stated
 from emulant.design.criterion import RULED_OUT, CriterionAdapter, twin_of
 from emulant.design.failures import Failures
@@ -66,7 +67,7 @@ class Search:
 
 @dataclass(frozen=True)
 class Suggestion:
-    """The next runs, with an entry for each in every field but the last.
+    """The next runs, with an entry for each in every field but the last two.
 
     Attributes:
         X: Their inputs, a row each.
@@ -75,6 +76,7 @@ class Suggestion:
         horizons: How far the search looked ahead.
         paths: The runs that each search foresaw.
         next_horizon: What to pass as `horizon` next time.
+        input_names: The names of the columns of `X`.
 
     Examples:
         >>> model = emulant.fit([0.0, 0.3, 0.6, 1.0], [0.0, 0.8, 0.9, 0.1])
@@ -88,6 +90,25 @@ class Suggestion:
     horizons: Indices
     paths: tuple[Path, ...]
     next_horizon: int | str | Target
+    input_names: Names = ()
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """Make a data frame with a row for each run.
+
+        Args:
+            library: "pandas" or "polars". By default it is whichever is installed, with pandas
+                first.
+
+        Returns:
+            A frame of the inputs, `is_replicate` and the criterion's `value`.
+
+        Examples:
+            >>> emulant.suggest(model).to_frame().columns.tolist()
+            ['x1', 'is_replicate', 'value']
+        """
+        inputs = dict(zip(self.input_names, self.X.T, strict=False))
+        results = {"is_replicate": self.is_replicate, "value": self.value}
+        return data_frame(library, side_by_side(inputs, results))
 
 
 def suggest(
@@ -182,4 +203,5 @@ def suggest(
         horizons=np.array(horizons),
         paths=tuple(paths),
         next_horizon=horizon,
+        input_names=region.space.names,
     )

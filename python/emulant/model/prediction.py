@@ -131,7 +131,7 @@ class Prediction:
         if len(threshold) not in (1, len(self.output_names)):
             raise InputError(
                 f"threshold has {len(threshold)} values, but there are {len(self.output_names)} "
-                "output(s). Give one for all of them, or one for each."
+                "output(s). Give one threshold for all of them, or one for each."
             )
         return self._shaped(self.distribution.chance_above(threshold, latent))
 

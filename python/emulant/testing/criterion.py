@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from emulant.data.aims import Aims
 from emulant.data.arrays import Array, is_number
 from emulant.design import suggest
 from emulant.model import Model
@@ -32,15 +33,22 @@ def check_criterion(criterion: Any, space: Any = None) -> None:
     subject.require(part.goal in _GOALS, "its goal", f"it must be one of {', '.join(_GOALS)}.")
     has_threshold = part.goal != "contour" or is_number(part.threshold)
     subject.require(has_threshold, "its goal", "a contour needs a number as `threshold`.")
-    _check_on(subject, small_fit(subject.space))
-    _check_on(subject, small_fit(subject.space, is_noisy=False, noise="none"))
-    if part.serves_many_outputs:
-        _check_on(subject, small_fit(subject.space, outputs=2))
+    named = part.aims.names if part.aims else ()
+    if not named or named == ("y",):
+        _check_on(subject, small_fit(subject.space))
+        _check_on(subject, small_fit(subject.space, is_noisy=False, noise="none"))
+    if part.serves_many_outputs and "y" not in named:
+        # Among several outputs, an optimum is of the one that a study names.
+        aims = None if named else Aims.towards(part.goal, ("y1",))
+        _check_on(subject, small_fit(subject.space, outputs=2), aims)
 
 
-def _check_on(subject: Subject, model: Model) -> None:
+def _check_on(subject: Subject, model: Model, aims: Aims | None = None) -> None:
+    def posed(part: Any) -> Any:
+        return part.posed(aims) if aims else part
+
     def scores(X: Array, part: Any = subject.part) -> Array:
-        function = part.prepare(model, model.space, np.random.default_rng(0))
+        function = posed(part).prepare(model, model.space, np.random.default_rng(0))
         subject.require(callable(function), "prepare", "it must return a function of the points.")
         return subject.values("score", function(X), (len(X),), may_rule_out=True)
 
@@ -49,4 +57,4 @@ def _check_on(subject: Subject, model: Model) -> None:
     subject.require_pointwise(scores, X)
     scores(model.sites)
     subject.require(np.isfinite(scores(X)).any(), "support", "it rules out every point tried.")
-    suggest(model, subject.part, batch=2)
+    suggest(model, posed(subject.part), batch=2)

@@ -54,8 +54,8 @@ def test_unlike_outputs_are_predicted_about_as_well_as_each_alone(seed):
 def test_an_output_that_needs_its_own_kernel_and_transform_is_not_held_back_by_a_plain_one():
     X = emulant.initial_design([(0, 1)] * 2, 20)
     steep = 0.5 / (X + 0.1).prod(axis=1)
-    together = emulant.fit(X, np.column_stack([X.sum(axis=1), steep])).leave_one_out()
-    assert np.abs(together.mean[:, 1] - steep).max() < 0.002 * steep.std()
+    together = emulant.fit(X, np.column_stack([X.sum(axis=1), steep]), space=[(0, 1)] * 2)
+    assert np.abs(together.leave_one_out().mean[:, 1] - steep).max() < 0.002 * steep.std()
 
 
 @pytest.mark.parametrize("outputs", [5, 300])

@@ -110,7 +110,7 @@ def test_a_study_s_page_is_self_contained_and_its_words_stay_text(page):
     assert all(link.startswith(("#", "data:")) for link in result.links)
     assert MARKUP in result.sections["failures"]
     assert "2 new sites and 1 replicate" in result.findings
-    assert {"mean-and-noise", "calibration", "course-of-the-study"} <= set(result.sections)
+    assert {"mean-and-noise", "left-out-sites", "course-of-the-study"} <= set(result.sections)
     pictures = result.pictures()
     assert not any(part.tag.endswith("script") for svg in pictures for part in svg.iter())
     assert any("温度" in "".join(svg.itertext()) for svg in pictures)

@@ -181,6 +181,9 @@ def log_ticks(axis: Any) -> None:
     def text(value: float, _: object) -> str:
         low, high = sorted(axis.get_view_interval())
         decades, leading = math.log10(high / low), f"{value:.3e}"[:5]
+        # A short axis has as little room for each decade as one that spans more of them.
+        inches = axis.axes.bbox.width / axis.axes.figure.dpi
+        decades *= max(1.0, 2 / inches) if axis.axis_name == "x" and decades > 1.2 else 1.0
         digits = "1" if decades > 2.2 else "125" if decades > 0.8 else "123468"
         is_shown = decades < 0.3 or leading in (f"{digit}.000" for digit in digits)
         return f"{value:g}" if is_shown else ""

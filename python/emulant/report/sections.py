@@ -82,7 +82,7 @@ def write_report(
         "Mean and noise": _by_output(assessment, partial(_mean_and_noise, assessment)),
         "Runs and replicates": _placement(assessment, failures),
         "Course of the study": _search_history(history, part),
-        "Calibration": _calibration(assessment),
+        "Left-out sites": _calibration(assessment),
         "Inputs that matter": _relevance(assessment),
         "Levels": _levels(assessment),
         "Failures": _failures(failures),

@@ -125,7 +125,9 @@ class _Sampler:
         return self._from_chains(particles)
 
     def _quick_likelihood(self, Z: Array, care: int = 1) -> Evaluate:
-        rows = self._rng.permutation(np.unique(Z, axis=0))
+        return self._anchored_at(self._rng.permutation(np.unique(Z, axis=0)), care)
+
+    def _anchored_at(self, rows: Array, care: int = 3) -> Evaluate:
         least = 8 + 4 * len(self._likelihood.parameters)
         count = care * int(np.clip(1.5e9 / self._exact_cost, least, 400))
         return functools.partial(self._likelihood, quick=self._likelihood.quickened(rows[:count]))
@@ -160,8 +162,8 @@ class _Sampler:
             size = effective_size(own).min()
             if (size >= wanted and r_hat(own).max() <= _GOOD_R_HAT) or length >= most:
                 return kept
-            if size < count * length / 12 and restarts < 2 and 3 * length < most:
-                chains.restart()
+            if size < count * length / 12 and restarts < 3 and 3 * length < most:
+                chains.restart(self._anchored_at)
                 restarts, most = restarts + 1, most - length
                 continue
             steps = int(min(length * np.clip(wanted / size - 1, 0.15, 1), most - length)) + 1

@@ -6,6 +6,8 @@ are arrays (chains, draws, quantities).
 
 from __future__ import annotations  # so that numpy.random loads on first use
 
+from collections.abc import Callable
+
 import numpy as np
 
 from emulant.analysis.sampling.mixture import Mixture
@@ -42,12 +44,20 @@ class Chains:
         self._errors = self._error(self._Z, self._weights)
         self.draws = np.zeros((count, 0, self._Z.shape[1]))
 
-    def restart(self) -> None:
-        """Treat the draws so far as a warm-up: fit the mixture to them too, and drop them."""
+    def restart(self, approximate: Callable[[Array], Evaluate]) -> None:
+        """Treat the draws so far as a warm-up: fit the mixture to them too, and drop them.
+
+        `approximate` gives a likelihood that is good near the first of some rows. It is given the
+        draws from the longest held down, since a chain sticks where the last one was too low.
+        """
         drawn = self._rng.permutation(self.draws.reshape(-1, self._Z.shape[1]))
         self._known = np.vstack([self._known, drawn[: len(self._known)]])
         self._mixture, self.draws = Mixture.fitted(self._known, finely=True), self.draws[:, :0]
+        if self._exact is not None:
+            rows, firsts, counts = np.unique(drawn, axis=0, return_index=True, return_counts=True)
+            self._evaluate = approximate(rows[np.lexsort([firsts, -counts])])
         self._weights = self._weigh(self._Z)
+        self._errors = self._error(self._Z, self._weights)
 
     def extend(self, steps: int) -> None:
         """Add so many draws to each chain."""
@@ -92,8 +102,10 @@ class Chains:
     def _walked(self) -> tuple[Array, Array, Array]:
         """Where local moves under the particles' likelihood lead each chain."""
         rng, Z, weights = self._rng, self._Z.copy(), self._weights.copy()
+        # Where a proposal or the approximation is far too low, only short moves get accepted.
+        shares = np.minimum(np.exp(rng.uniform(-2.5, 1.0, len(Z))), 1.0)
         for _ in range(round(self.moves_in_a_step)):
-            proposed = self._mixture.nearby(Z, self._tuning.lengths(len(Z), rng), rng)
+            proposed = self._mixture.nearby(Z, shares * self._tuning.lengths(len(Z), rng), rng)
             own = self._weigh(proposed)
             is_taken = own - weights > -rng.exponential(size=len(Z))
             Z[is_taken], weights[is_taken] = proposed[is_taken], own[is_taken]

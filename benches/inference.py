@@ -231,7 +231,7 @@ def _brute_force(function: Callable[[Array], Array], d: int) -> tuple[Array, lis
     return limits, [y.mean(), y.std(), np.quantile(y, 0.99), 0.1, *rare]
 
 
-def propagation(draws: int = 10) -> None:
+def propagation(draws: int = 40) -> None:
     """Each draw has a new design."""
     borehole, rows = Borehole(), []
     problems = {

@@ -187,7 +187,7 @@ def accuracy(shrink: int, arguments: argparse.Namespace) -> None:
 
 def switch(shrink: int, arguments: argparse.Namespace) -> None:
     table = []
-    for sites, solver in ((2000, "auto"), (2001, "auto"), (5000, "auto"), (5000, "dense")):
+    for sites, solver in itertools.product((2001, 5000), ("auto", "dense")):
         shared = {"name": "park_and_wave", "sites": sites // shrink}
         result = in_fresh_process(ours, options={"solver": solver}, **shared)
         table.append([f"{sites // shrink:,}", solver, *_cells(result)])

@@ -1,5 +1,6 @@
 """emulant's side of each race. Every job runs in a fresh process, and returns plain data."""
 
+import functools
 import tempfile
 import warnings
 from typing import Any
@@ -10,7 +11,7 @@ import emulant
 from benches.races import data
 from benches.races.measure import Result, borehole_fits
 from benches.shared_data import load
-from benches.timing import median_time
+from benches.timing import median_time, timed
 from emulant.simulators import Sir
 
 warnings.simplefilter("ignore", emulant.EmulantWarning)
@@ -71,13 +72,16 @@ def _reloaded(model: emulant.Model) -> emulant.Model:
 
 
 def sir_design(budget: int) -> Result:
-    def grow() -> emulant.Model:
+    """Medians over five seeds."""
+
+    def grow(seed: int) -> emulant.Model:
         simulator = Sir(coded=True)
         options = {"horizon": "adapt", "initial": 10, "kernel": "matern52", "warp": False}
-        study = emulant.Study(simulator.inputs, seed=0, **options)
+        study = emulant.Study(simulator.inputs, seed=seed, **options)
         study.run(simulator, budget=budget)
         return study.model
 
-    seconds, model = median_time(grow)
-    score = model.evaluate(*load("sir_test")).score
-    return {"seconds": seconds, "score": score, "sites": model.n_sites}
+    grown = [timed(functools.partial(grow, seed)) for seed in range(5)]
+    figures = [(t, model.evaluate(*load("sir_test")).score, model.n_sites) for t, model in grown]
+    seconds, score, sites = np.median(figures, axis=0).tolist()
+    return {"seconds": seconds, "score": score, "sites": int(sites)}

@@ -12,7 +12,7 @@ from emulant.data.space import Space
 from emulant.errors import InputError, only_in_core, unknown_name
 from emulant.hookspecs import hookimpl
 from emulant.interfaces import Estimate, Native, NoiseModel, Setting
-from emulant.interfaces.kinds import Stage, rounds_at
+from emulant.interfaces.noise_model import Stage, rounds_at
 
 __all__ = ["Auto", "Constant", "Empirical", "Joint", "Known", "NoNoise", "Robust", "Varying"]
 

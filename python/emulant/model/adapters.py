@@ -10,7 +10,7 @@ from emulant.data.arrays import Array, whole_number
 from emulant.data.coding import Coding
 from emulant.errors import PluginError
 from emulant.interfaces import Estimate, NoiseModel, Objective, Optimizer, Prior, Residuals
-from emulant.interfaces.kinds import Stage, rounds_at
+from emulant.interfaces.noise_model import Stage, rounds_at
 
 _ENCODER = json.JSONEncoder(default=lambda array: array.tolist(), allow_nan=False)
 

@@ -11,7 +11,7 @@ from emulant import _core, registry
 from emulant.data.arrays import Array
 from emulant.errors import InputError
 from emulant.interfaces import Estimate, Kernel, NoiseModel
-from emulant.interfaces.kinds import Stage
+from emulant.interfaces.noise_model import Stage
 from emulant.model import adapters
 from emulant.model.adapters import to_json
 from emulant.model.categories import LevelModel, core_categories

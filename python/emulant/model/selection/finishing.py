@@ -8,7 +8,7 @@ import numpy as np
 from emulant import _core
 from emulant.data.arrays import Indices
 from emulant.data.geometry import spread_sites
-from emulant.interfaces.kinds import Stage
+from emulant.interfaces.noise_model import Stage
 from emulant.model.hyperparameters import Choice, estimate
 from emulant.model.kernel_layout import held
 from emulant.model.problem import Problem

@@ -11,7 +11,7 @@ import numpy as np
 from emulant import _core, registry
 from emulant.data.scales import OutputScale, Spread
 from emulant.interfaces import NoiseModel
-from emulant.interfaces.kinds import Stage
+from emulant.interfaces.noise_model import Stage
 from emulant.model.hyperparameters import Choice, estimate
 from emulant.model.problem import Problem
 from emulant.model.selection.validation import HeldOut, held_out

@@ -127,8 +127,8 @@ def test_runs_are_asked_and_told_by_hand(tmp_path, capfd):
         for row, result in zip(asked[2:], ["2.5", "NaN", "", "3.5"], strict=True)
     ]
     write(tmp_path / "back.csv", "\n".join(["Run;a;Yield", *lines]))
-    assert "2 new result(s) and 1 failure(s)" in call(capfd, "tell", "lab-study", "back.csv")[1]
-    assert "0 new result(s)" in call(capfd, "tell", "lab-study", "back.csv")[1]
+    assert "2 new results and 1 failure." in call(capfd, "tell", "lab-study", "back.csv")[1]
+    assert "0 new results" in call(capfd, "tell", "lab-study", "back.csv")[1]
     assert list(csv.DictReader(call(capfd, "ask", "lab-study", "--pending")[1].splitlines())) == [
         asked[4]
     ]

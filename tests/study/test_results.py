@@ -35,7 +35,8 @@ def test_one_number_is_the_value_of_the_response(returned):
     [
         (
             {"mass": 1.0},
-            "returned no value for stress\nIt gave mass = 1.0. Check the names in `response`.",
+            "returned no value for stress\nIt gave mass = 1.0. "
+            "Check the names of the results that are asked for.",
         ),
         ({"mass": 1.0, "stress": math.inf}, "returned mass = 1.0, stress = inf"),
     ],

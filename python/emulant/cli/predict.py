@@ -16,7 +16,7 @@ from emulant.data.tables import TableOptions
 from emulant.data.tables.reading import read_points
 from emulant.data.tables.table import folded
 from emulant.data.tables.writing import format_rows
-from emulant.data.wording import listed
+from emulant.data.wording import counted, listed
 from emulant.errors import InputError
 
 if TYPE_CHECKING:
@@ -63,8 +63,8 @@ def _note_extrapolation(model: "Model", X: Array) -> None:
     if outside.any():
         names = [name for name, far in zip(model.input_names, outside.T, strict=True) if far.any()]
         note(
-            f"warning: {outside.any(axis=1).sum():,} point(s) lie well outside the range of the "
-            f"runs in {listed(names)}; the emulator has no evidence there."
+            f"warning: found {counted(int(outside.any(axis=1).sum()), 'point')} well outside the "
+            f"range of the runs in {listed(names)}; the emulator has no evidence there."
         )
 
 

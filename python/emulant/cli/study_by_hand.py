@@ -9,6 +9,7 @@ from emulant.cli.output import refuse_overwrite
 from emulant.cli.study_reading import locate
 from emulant.data.tables import TableOptions, read_table
 from emulant.data.text import STANDARD_INPUT
+from emulant.data.wording import counted
 from emulant.errors import InputError
 from emulant.study import Study
 from emulant.study.storage.directory import RUNS, Directory, own_files
@@ -53,9 +54,9 @@ def tell_results(
         else:
             study.tell_all(results_in(table, study))
     return (
-        f"Recorded {len(study.y) - before} new result(s) and "
-        f"{max(len(study.failures) - failed_before, 0)} failure(s). "
-        f"The study has {len(study.y)} runs, and {len(study.pending)} pending.\n"
+        f"Recorded {counted(len(study.y) - before, 'new result')} and "
+        f"{counted(max(len(study.failures) - failed_before, 0), 'failure')}. "
+        f"The study has {counted(len(study.y), 'run')}, and {len(study.pending)} pending.\n"
     )
 
 

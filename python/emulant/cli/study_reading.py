@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from emulant.cli.output import note, refuse_overwrite
 from emulant.cli.study_console import hosting_simulator, printable
 from emulant.data.tables import TableOptions, read_table
+from emulant.data.wording import counted
 from emulant.errors import EmulantError, InputError
 from emulant.report.goals import Answer
 from emulant.study import Study
@@ -100,7 +101,8 @@ def _trials(directory: Path) -> list[Path]:
 
 
 def _in_full(status: Status, lead: list[str]) -> str:
-    lines = [status.title, *lead, status.state, f"Done:    {_runs(status)} at {status.sites} sites"]
+    done = f"Done:    {_runs(status)} at {counted(status.sites, 'site')}"
+    lines = [status.title, *lead, status.state, done]
     numbers = ", ".join(map(str, status.pending[:20])) + ", ..." * (len(status.pending) > 20)
     lines.append(f"Pending: {len(status.pending)}" + (f" (run {numbers})" if numbers else ""))
     last = f"; the last was {status.last_failure}" if status.failed else ""
@@ -111,7 +113,9 @@ def _in_full(status: Status, lead: list[str]) -> str:
 
 
 def _runs(status: Status) -> str:
-    return f"{status.runs} of {status.budget} runs" if status.budget else f"{status.runs} runs"
+    return (
+        f"{status.runs} of {status.budget} runs" if status.budget else counted(status.runs, "run")
+    )
 
 
 def _json(content: Any) -> str:

@@ -21,6 +21,7 @@ from emulant.data.tables import TableOptions, format_csv
 from emulant.data.tables.header import EmptyTableError
 from emulant.data.tables.reading import read_points
 from emulant.data.tables.table import listed
+from emulant.data.wording import counted
 from emulant.errors import InputError
 
 if TYPE_CHECKING:
@@ -146,9 +147,7 @@ def _space(
     if not inside.any():
         raise InputError("No candidate meets --bounds, --fix, --levels and --integer. Loosen them.")
     if not inside.all():
-        note(
-            f"{np.sum(~inside):,} candidate(s) are not among the inputs' values, and are left out."
-        )
+        note(f"Left out {counted(int(np.sum(~inside)), 'candidate')} not among the inputs' values.")
     return Space(inputs, candidates=model.space.labelled(allowed[inside]))
 
 

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from emulant.data.wording import counted
 from emulant.errors import InputError, unknown_name
 
 Array: TypeAlias = NDArray[np.float64]
@@ -105,7 +106,7 @@ def as_points(
         matrix = matrix.reshape(-1, len(names))
     if matrix.shape[1] != len(names):
         raise InputError(
-            f"{what} has {matrix.shape[1]} column(s), shape {np.shape(values)}, but "
+            f"{what} has {counted(matrix.shape[1], 'column')}, shape {np.shape(values)}, but "
             f"{len(names)} are needed: {', '.join(names[:20])}."
         )
     return matrix

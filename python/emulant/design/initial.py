@@ -11,6 +11,7 @@ import numpy as np
 from emulant.data.arrays import Array, Rows, whole_number
 from emulant.data.space import Space
 from emulant.data.walk import points_within
+from emulant.data.wording import counted
 from emulant.design.balance import balanced
 from emulant.errors import InputError, unknown_name
 
@@ -50,7 +51,7 @@ def initial_design(
     design = spread_sites(space, sites, method, whole_number(seed, "seed", 0))
     if len(design) < sites:
         raise InputError(
-            f"The space has only {len(design)} allowed site(s) to be found, not {sites}. "
+            f"The space has only {counted(len(design), 'allowed site')} to be found, not {sites}. "
             "Ask for fewer sites and more replicates, or widen the space."
         )
     rows: Rows = space.labelled(np.repeat(design, replicates, axis=0))

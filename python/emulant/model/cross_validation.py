@@ -7,6 +7,7 @@ import numpy as np
 
 from emulant.data.arrays import Indices, whole_number
 from emulant.data.runs import Runs
+from emulant.data.wording import counted
 from emulant.errors import InputError, unknown_name
 from emulant.model.observations import Labels
 from emulant.model.options import Options
@@ -76,8 +77,8 @@ def _folds(runs: Runs, labels: Labels, options: Options, folds: int) -> Indices:
     if len(order) < folds:
         remedy = f"Give folds={len(order)} or fewer." if len(order) > 1 else "Add runs elsewhere."
         raise InputError(
-            f"The runs are at {len(order)} site(s), which cannot fill {folds} folds, since "
-            f"replicates stay together. {remedy}"
+            f"The runs are at {counted(len(order), 'site')}, which cannot fill "
+            f"{folds} folds, since replicates stay together. {remedy}"
         )
     fold_of_site = np.empty(len(order), np.intp)
     fold_of_site[order] = np.random.default_rng(options.seed).permutation(len(order)) % folds

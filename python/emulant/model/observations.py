@@ -11,6 +11,7 @@ from emulant.data.arrays import Array, Names, as_matrix, as_points
 from emulant.data.frames import sites_and_categories, sites_in
 from emulant.data.runs import Runs, Summary
 from emulant.data.space import Input, Space, default_names, readers_of
+from emulant.data.wording import counted
 from emulant.errors import InputError
 from emulant.noise import LEAST_VARIANCE
 
@@ -155,7 +156,7 @@ def _names(given: Any, found: Names | None, count: int, what: str, stem: str) ->
     names = found or default_names(stem, count) if given is None else _texts(given)
     if len(names) != count or len(set(names)) != count:
         raise InputError(
-            f"The data have {count} {what} column(s), so as many distinct names are needed, not "
-            f"{', '.join(names[:20])}."
+            f"The data have {counted(count, what + ' column')}, so as many distinct names are "
+            f"needed, not {', '.join(names[:20])}."
         )
     return names

@@ -8,6 +8,7 @@ import numpy as np
 from emulant.data.arrays import Array, Names, as_matrix, is_number
 from emulant.data.export import data_frame, for_each_output
 from emulant.data.scales import OutputScales, Spread
+from emulant.data.wording import counted
 from emulant.errors import InputError
 from emulant.model.distribution import Distribution, Joined, standard_quantile
 
@@ -130,8 +131,9 @@ class Prediction:
         threshold = as_matrix(threshold, "threshold")[0].ravel()
         if len(threshold) not in (1, len(self.output_names)):
             raise InputError(
-                f"threshold has {len(threshold)} values, but there are {len(self.output_names)} "
-                "output(s). Give one threshold for all of them, or one for each."
+                f"threshold has {len(threshold)} values, but the model has "
+                f"{counted(len(self.output_names), 'output')}. Give one threshold for all of them, "
+                "or one for each."
             )
         return self._shaped(self.distribution.chance_above(threshold, latent))
 

@@ -7,6 +7,7 @@ import numpy as np
 from emulant.data.arrays import Array
 from emulant.data.runs import Runs
 from emulant.data.scales import Spread
+from emulant.data.wording import counted
 from emulant.errors import InputError
 from emulant.model import updates
 from emulant.model.distribution import Distribution
@@ -221,7 +222,7 @@ class Process:
         return _SPARSE_ROOTS if self.state.facts["solver"] == "sparse" else len(self.state.order)
 
     def _require_room(self, points: int, arrays: int) -> None:
-        what = f"Predicting {self._outputs:,} output(s) at {points:,} points"
+        what = f"Predicting {counted(self._outputs, 'output')} at {points:,} points"
         require_memory(arrays * points * self._outputs, what, "Ask for them in parts.")
 
     def _covariance(self, A: Array, B: Array | None) -> Array:

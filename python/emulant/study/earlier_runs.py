@@ -48,8 +48,8 @@ def new_runs(ledger: Ledger, space: Space, X: Any, y: Any, source: str | None) -
         lost = next(iter(gone))
         example = [*space.labelled(np.array(lost[:inputs])).tolist(), *lost[inputs:]]
         raise InputError(
-            f"{gone.total()} run(s) imported from {source} have since changed or gone, such as "
-            f"{example}. Restore them or, if these are other runs, give "
+            f"Some runs imported from {source} have since changed or gone ({gone.total()} in all), "
+            f"such as {example}. Restore them or, if these are other runs, give "
             "their file or source another name."
         )
     fresh = _without(fresh, known)

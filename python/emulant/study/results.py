@@ -113,7 +113,9 @@ def _wanted(responses: Names) -> str:
 def _instead(values: Values) -> str:
     """What did come back is spelled out, so that a misspelt response loses no run."""
     given = ", ".join(f"{name} = {value!r}" for name, value in values.items())
-    return f"\nIt gave {given}. Check the names in `response`." if values else ""
+    return (
+        f"\nIt gave {given}. Check the names of the results that are asked for." if values else ""
+    )
 
 
 def _writable(text: str) -> str:

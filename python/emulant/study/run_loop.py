@@ -182,7 +182,9 @@ class RunLoop:
         self._salvage()
         if self._running:
             summary = str(cause).partition("\n")[0]
-            logger.warning("Stopping once %d run(s) have ended: %s", len(self._running), summary)
+            logger.warning(
+                "Stopping after the runs under way (%d): %s", len(self._running), summary
+            )
         while self._running:
             for future in self._pool.recall(is_ending=True):
                 del self._running[future]

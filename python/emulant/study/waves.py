@@ -12,6 +12,7 @@ from emulant.data.aims import Aims
 from emulant.data.arrays import Array, Names
 from emulant.data.migrations import Document
 from emulant.data.space import Input, Real, Space
+from emulant.data.wording import counted
 from emulant.errors import EmulantWarning, ExhaustedError, InputError
 from emulant.report.goals import Matching
 from emulant.study.documents import plain_table
@@ -79,8 +80,8 @@ class Waves:
             return None
         if ledger.pending:
             raise ExhaustedError(
-                f"Wave {len(ledger.waves) + 1} awaits {len(ledger.pending)} result(s). Tell them, "
-                "or record that they failed, and the next wave can be chosen."
+                f"Wave {len(ledger.waves) + 1} awaits {counted(len(ledger.pending), 'result')}. "
+                "Tell them, or record that they failed, and the next wave can be chosen."
             )
         match, runs = self._latest(ledger)
         if match is None:  # too few runs have succeeded, so the design goes on filling gaps

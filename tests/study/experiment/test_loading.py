@@ -115,7 +115,7 @@ def test_paths_start_from_the_file(tmp_path):
         missing = ["-999"]
         drop_missing = true
     """
-    with pytest.warns(EmulantWarning, match=r"left out 1 incomplete row\(s\), line 3"):
+    with pytest.warns(EmulantWarning, match=r"left out 1 incomplete row, line 3"):
         experiment = load_experiment(write(folder / "e.toml", text))
     assert experiment.simulator.function({}, None) == 42
     assert experiment.space.finite_sites(10).tolist() == [[0.2, 0.1, 3]]

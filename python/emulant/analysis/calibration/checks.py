@@ -36,7 +36,7 @@ def of_observations(likelihood: Likelihood) -> Iterator[str]:
         )
     if errors.estimates_noise.any() and data.count.sum() <= len(likelihood.parameters) + 1:
         yield (
-            f"{data.count.sum():.0f} observation(s) are too few to estimate their noise too, "
+            f"The observations ({data.count.sum():.0f}) are too few to estimate their noise too, "
             "so the posterior's width rests on the prior for that noise. Give noise_sd."
         )
 

@@ -96,7 +96,9 @@ class Match:
             raise InputError(self._nothing_is_left())
         points = self.remainder.spread(count, whole_number(seed, "seed", 0))
         if len(points) < count:
-            raise InputError(f"Only {len(points)} site(s) are left, not {count}. Ask for fewer.")
+            raise InputError(
+                f"What is left has {counted(len(points), 'site')}, not {count}. Ask for fewer."
+            )
         return self.space.labelled(points)
 
     @cached_property

@@ -16,6 +16,7 @@ from emulant.data.tables.rows import SAMPLE_ROWS, Row, split_text
 from emulant.data.tables.table import Column, Table
 from emulant.data.tables.workbook import is_workbook, workbook_rows
 from emulant.data.text import Source, decode, read_bytes, source_name
+from emulant.data.wording import counted
 from emulant.errors import InputError
 
 # What pandas, R and readr call row names after reading them back as a column.
@@ -154,7 +155,7 @@ def _names(head: Head, source: str, delimiter: str, options: TableOptions) -> li
     if options.row_names or (evident and options.row_names is None):
         return ["", *names]
     raise InputError(
-        f"{source}, line {head.header.line} has {len(names)} name(s), but the rows have "
+        f"{source}, line {head.header.line} has {counted(len(names), 'name')}, but the rows have "
         f"{len(names) + 1} cells. Give --row-names if the first cell labels the row, or --skip "
         f"{head.header.line} if that line is a title; otherwise add the name that is lacking."
     )
@@ -185,9 +186,9 @@ def _gather(
 def _fitted(row: Row, width: int, source: str) -> list[str]:
     if any(row.cells[width:]):
         raise InputError(
-            f"{source}, line {row.line} has {len(row.cells)} cells, but the table has {width} "
-            "column(s). Put quotes round any cell that holds the delimiter, such as a number with "
-            "a decimal comma, or check --delimiter and --skip."
+            f"{source}, line {row.line} has {len(row.cells)} cells, but the table has "
+            f"{counted(width, 'column')}. Put quotes round any cell that holds the delimiter, such "
+            "as a number with a decimal comma, or check --delimiter and --skip."
         )
     return row.cells[:width] + ["\n" * (row.height - 1)] * (width - len(row.cells))
 

@@ -17,6 +17,7 @@ from emulant.data.tables.columns import DecimalMarks, parse_column
 from emulant.data.tables.header import Head
 from emulant.data.tables.levels import parse_levels
 from emulant.data.tables.options import TableOptions
+from emulant.data.wording import counted
 from emulant.data.wording import listed as listed
 from emulant.errors import EmulantWarning, InputError, unknown_name
 
@@ -262,7 +263,8 @@ class Table:
                 "Fill in the empty columns, or leave them out."
             )
         lines = self.lines[unusable].tolist()
-        _warn(f"{self.source}: left out {len(lines)} incomplete row(s), line {listed(lines)}.")
+        rows = counted(len(lines), "incomplete row")
+        _warn(f"{self.source}: left out {rows}, line {listed(lines)}.")
         kept: Array = matrix[~unusable]
         return kept
 
@@ -322,7 +324,8 @@ class Table:
         return InputError(f"{self._cell(row, position)} is not a number. {remedy}")
 
     def _no_value(self, row: int, position: int, count: int) -> InputError:
-        remedy = f"Fill it in, or leave out the {count} incomplete row(s) with --drop-missing."
+        rows = counted(count, "incomplete row")
+        remedy = f"Fill it in, or leave out the {rows} with --drop-missing."
         if self._is_short[row]:
             return InputError(
                 f"{self.source}, line {self.lines[row]} lacks a cell: it ends before column "
@@ -348,7 +351,7 @@ class Table:
         if not self.has_header:
             return InputError(
                 f"{self.source} has no header, so no column is called {name!r}; its "
-                f"{len(self.names)} column(s) go by number or as {listed(self.names)}. Add a line "
+                f"columns go by number or as {listed(self.names)}. Add a line "
                 "of names or, if there is one, point to it with --skip and --header."
             )
         hint = str(unknown_name("column", name, self.names)).split(" Valid names:")[0]

@@ -10,6 +10,7 @@ from typing import Any
 from emulant.data.machine import available_memory
 from emulant.data.tables.cells import EXACT, is_numeric
 from emulant.data.tables.rows import COMMENT, Row
+from emulant.data.wording import counted
 from emulant.errors import EmulantWarning, InputError, unknown_name
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip for xlsx and ods; OLE for xls
@@ -28,7 +29,7 @@ def workbook_rows(data: bytes, source: str, sheet: str | None, skip: int) -> lis
     name = _chosen(sheets, rows, source, sheet)
     for strays in (each["strays"] for each in sheets if each["name"] == name and each["strays"]):
         warnings.warn(
-            f"{source}: left out {len(strays)} lone cell(s) far from the table: "
+            f"{source}: left out {counted(len(strays), 'lone cell')} far from the table: "
             f"{', '.join(strays)}. Move any that belongs to the table next to it.",
             EmulantWarning,
             stacklevel=2,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from emulant.data.collinearity import unstated_relations
+from emulant.data.wording import counted
 from emulant.model.diagnostics import of_fit, of_runs
 from emulant.model.process import Process
 
@@ -17,7 +18,10 @@ def concerns(process: Process) -> list[str]:
         X, y = np.hsplit(state.observed, [len(state.labels.inputs)])
     found = of_runs.out_of_scale(state, X)
     if sites < 3:
-        return [*found, f"With only {sites} site(s), predictions elsewhere are a guess. Add runs."]
+        return [
+            *found,
+            f"With only {counted(sites, 'site')}, predictions elsewhere are a guess. Add runs.",
+        ]
     if not state.coding.scales.any():
         return ["Every run gave the same output, so the model predicts it everywhere. Add runs."]
     found += of_fit.too_few_sites(state) + of_runs.unseen_interactions(state)

@@ -4,6 +4,7 @@ Studies run side by side, each on one thread. Each method's own choice of its be
 front, is judged by the true results there. The GPSampler needs PyTorch.
 """
 
+import functools
 import json
 import multiprocessing
 import os
@@ -45,11 +46,13 @@ def main() -> None:
 
         def outcomes(method: str, name: str) -> list[list[float]]:
             path, seeds = RESULTS / f"optimisation-{method}-{name}.json", arguments.seeds
-            if not (arguments.reuse and method != "emulant" and path.exists()):
+            is_reused = arguments.reuse and method != "emulant" and path.exists()
+            found = json.loads(path.read_text()) if is_reused else []
+            if lacking := range(len(found), seeds):
                 note(f"{name}: {method}")
-                found = pool.map(attempt, [method] * seeds, [name] * seeds, range(seeds))
-                path.write_text(json.dumps(list(found)))
-            return list(json.loads(path.read_text()))
+                found += pool.map(functools.partial(attempt, method, name), lacking)
+                path.write_text(json.dumps(found))
+            return list(found[:seeds])
 
         for group, problems in GROUPS.items():
             rows = []

@@ -52,6 +52,14 @@ def test_the_search_learns_where_runs_crash():
     assert np.median([len(study.failures) for study in found]) <= 15
 
 
+def test_a_broad_basin_does_not_keep_the_search_from_a_deeper_one():
+    def cost(x, _):
+        broad, deep = np.sum((x - 0.25) ** 2) / 0.15, np.sum((x - 0.75) ** 2) / 0.08
+        return -np.exp(-broad) - 1.3 * np.exp(-deep)
+
+    assert least(studies(cost, 45, [(0, 1)] * 3)) < -1.29
+
+
 def test_equal_results_lead_to_exploring_inside_the_box():
     (study, *_) = studies(lambda x, _: 1.0, 30, initial=5)
     probes = np.random.default_rng(0).random((2000, 1, 2))

@@ -19,13 +19,11 @@ from emulant.errors import InputError
 from emulant.interfaces import Criterion
 from emulant.model import Model, predictor_of
 
-_GREEDY_DOUBT = 0.1
-
 
 class _Optimising(Criterion):
     is_log = is_scale_free = serves_many_outputs = True
     _scenarios: ClassVar[int] = 32
-    _doubt = 1.0  # the share of each objective's sd that counts
+    _doubt = 1.0  # the factor on each objective's sd
 
     def posed(self, aims: Aims) -> Criterion:
         if self.aims and self.aims != aims:
@@ -138,9 +136,9 @@ class LogEI(_Optimising):
                 "For several objectives use 'ehvi', and for constraints alone 'feasibility'."
             )
 
-    def greedy(self) -> Criterion:
+    def with_doubt(self, factor: float) -> Criterion:
         part = copy.copy(self)
-        part._doubt = _GREEDY_DOUBT
+        part._doubt = factor
         return part
 
     def _aims_for(self, model: Model) -> Aims:

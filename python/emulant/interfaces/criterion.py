@@ -106,12 +106,15 @@ class Criterion(Part):
         part.aims = aims
         return part
 
-    def greedy(self) -> Criterion:
-        """Give the criterion for the few runs with which a study refines its best one.
+    def with_doubt(self, factor: float) -> Criterion:
+        """Weigh the objective's uncertainty differently. Only an `is_scale_free` one is asked.
+
+        Args:
+            factor: What to multiply its standard deviation by. A study gives less than 1 to refine
+                its best run, and more to spread noisy runs.
 
         Returns:
-            A criterion that goes by the predicted mean, and sets little store by uncertainty. By
-            default it is this one. A study asks only a criterion that `is_scale_free`.
+            The criterion that does so. By default it is this one, unchanged.
         """
         return self
 

@@ -130,13 +130,13 @@ def _search(
     failing = sorted(ledger.failing_sites())
     usual: dict[str, Any] = {
         "criterion": strategy.criterion,
+        "space": space,
         "horizon": continued(strategy.horizon, ledger.next_horizon),
         "failed": space.labelled(ledger.matrix(failing)) if failing else None,
     }
     found = suggest(
         **usual | own,
         seed=derive_seed(ledger.settings.seed, "search", ledger.next_id),
-        space=space,
         pending=space.labelled(ledger.matrix(pending)) if pending else None,
         threads=threads,
     )

@@ -8,7 +8,9 @@ import numpy as np
 
 from emulant.criteria import Coverage
 from emulant.data.aims import Aims
+from emulant.data.arrays import Array
 from emulant.data.space import Space
+from emulant.design.basins import second_basin
 from emulant.design.ranking import MadeRuns, Ranking
 from emulant.errors import EmulantWarning, InputError
 from emulant.model import Model, Surrogate
@@ -20,8 +22,14 @@ from emulant.study.strategy import Strategy
 
 # Noise is put to the test once it is suspected at this many times the size of the initial design.
 _RUNS_BEFORE_A_TEST = 1.5
-_REFINING = (1, 3, 7, 15)  # how many runs after a new best one the next is greedy
-_SLIGHT = 1e-5  # a gain of less than this share of the results' range makes no new best run
+# Expected improvement can neglect the last digits for as long as any doubt remains elsewhere. So
+# a run is greedy when so many have been made since the last gain.
+_REFINING = (0, 2, 5, 11)
+# Factors on the objective's sd. Noisy runs locate an optimum best from its slopes, not its floor.
+_GREEDY, _SPREADING = 0.1, 2.0
+_SLIGHT, _MARKED = 1e-5, 2e-3  # gains, as shares of the results' range
+_STALLED = 3  # runs without a marked gain; two runs in three may then go to a second basin
+_PROMISING = 0.3  # that basin's best run must be among this share of the initial design
 _EXPLORING = 0.6  # the share of runs that fill gaps, if the results are all noise
 _GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly over any stretch of runs
 
@@ -71,10 +79,17 @@ class Optimisation:
         surrogate, seen = self.surrogate(ledger)
         criterion = self._strategy.criterion.posed(self.aims)
         criterion.aims = surrogate.aims
+        space, waiting = self._space, len(ledger.pending)
         if self._must_explore(ledger, surrogate, seen):
             criterion = Coverage()
-        elif self._may_refine(ledger, surrogate, seen):
-            criterion = criterion.greedy()
+        elif surrogate.is_noisy[0] and seen.differs[0]:
+            criterion = criterion.with_doubt(_SPREADING)
+        elif (costs := self._exact_costs(surrogate, seen)) is not None:
+            stalled = min(_runs_since_a_gain(costs, _MARKED), len(costs) - ledger.settings.initial)
+            if waiting + _runs_since_a_gain(costs, _SLIGHT) in _REFINING:
+                criterion = criterion.with_doubt(_GREEDY)
+            elif stalled >= _STALLED and ledger.next_id % 3:
+                space = self._second_basin(ledger, surrogate, seen, costs) or space
         sound = set(map(tuple, seen.X[seen.is_sound].tolist()))
         failing = ledger.failing_sites() | (set(ledger.counts) - sound)
         # "adapt" balances replicates for accuracy everywhere, which is no aim here.
@@ -82,6 +97,7 @@ class Optimisation:
         return horizon | {
             "model": surrogate.model,
             "criterion": criterion,
+            "space": space,
             "failed": self._space.labelled(ledger.matrix(sorted(failing))) if failing else None,
             "replicate": bool(seen.differs.any() or not seen.has_replicates),
         }
@@ -95,18 +111,27 @@ class Optimisation:
         share = _EXPLORING * surrogate.noise_share**2 * (seen.differs.any() and not is_all_run)
         return bool(ledger.next_id * _GOLDEN_RATIO % 1 < share)
 
-    def _may_refine(self, ledger: Ledger, surrogate: Surrogate, seen: Observations) -> bool:
-        """Return whether this run should go to the predicted optimum.
-
-        Expected improvement can leave the last digits for ever, while any doubt remains elsewhere.
-        So each new best run is followed up, at longer and longer intervals.
-        """
+    def _exact_costs(self, surrogate: Surrogate, seen: Observations) -> Array | None:
+        """Return each run's cost, or infinity if it is not feasible, given one exact objective."""
         is_feasible = seen.is_sound & (self.aims.excess(seen.y) <= 0).all(axis=1)
+        is_feasible &= self._space.holds_runs(seen.X)
         if len(self.aims.signs) != 1 or surrogate.is_noisy[0] or not is_feasible.any():
-            return False
-        costs = np.where(is_feasible, self.aims.costs(seen.y)[:, 0], np.inf)
-        best = np.argmax(costs <= costs.min() + _SLIGHT * np.ptp(costs[is_feasible]))
-        return len(costs) + len(ledger.pending) - 1 - int(best) in _REFINING
+            return None
+        return np.where(is_feasible, self.aims.costs(seen.y)[:, 0], np.inf)
+
+    def _second_basin(
+        self, ledger: Ledger, surrogate: Surrogate, seen: Observations, costs: Array
+    ) -> Space | None:
+        """Return the part of the space around a run that may lead to a better optimum."""
+        objective, sign = surrogate.model.select(0), self.aims.signs[0]
+        others = [run.site for run in (*ledger.pending.values(), *ledger.failed.values())]
+        return second_basin(
+            self._space,
+            np.vstack([seen.X, ledger.matrix(others)]),
+            np.append(costs, np.full(len(others), np.inf)),
+            float(np.quantile(self.aims.costs(seen.y)[: ledger.settings.initial], _PROMISING)),
+            lambda X: sign * objective.predict_mean(X),
+        )
 
     def ranking(self, ledger: Ledger, emulator: Callable[[], Model]) -> Ranking:
         """Rank the runs so far. `emulator` gives the study's model, which only noise calls for."""
@@ -150,6 +175,12 @@ class Optimisation:
         return Ranking(
             self._space, self.aims, MadeRuns(ids, seen.X, results, seen.is_sound), noisy, model
         )
+
+
+def _runs_since_a_gain(costs: Array, share: float) -> int:
+    """Count the runs since the best cost fell by more than this share of the costs' range."""
+    least = costs.min() + share * np.ptp(costs[np.isfinite(costs)])
+    return len(costs) - 1 - int(np.argmax(costs <= least))
 
 
 def aims_and_responses(

@@ -42,8 +42,9 @@ lint-rust: .venv/built
 test-rust: .venv/built
 	MAKEFLAGS= cargo test --locked --release --workspace
 
+# Each core has a worker already, and OpenBLAS's own threads would only spin against them.
 test-python: .venv/dev
-	$(BIN)/pytest --numprocesses auto --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 
 bench: .venv/bench
 	$(BIN)/python -m benches.speed

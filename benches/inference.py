@@ -102,7 +102,7 @@ def ocean() -> None:
     print_table("The ocean", ["Discrepancy", "kx", "ky", "Wall", "CPU", "Holds, in 30 s"], rows)
 
 
-def flyer() -> None:
+def flyer(is_patient: bool = False) -> None:
     """Eleven parameters and twelve outputs. Neither side's time includes its emulator's fit."""
     runs, names = shared_data.load("flyer_runs", 12), shared_data.column_names("flyer_runs")
     with shared_data.path_of("flyer_observed").open() as file:
@@ -110,12 +110,12 @@ def flyer() -> None:
     values, sds = np.array([seen[name] for name in names[11:]]).T
     model, rows = emulant.fit(*runs, input_names=names[:11], output_names=names[11:]), []
     observations = dict(zip(names[11:], values, strict=True))
-    for seed in range(3):
+    for seed in range(5):
         found, wall, cpu = clocked(lambda: emulant.calibrate(model, observations, sds, seed=seed))  # noqa: B023
         size, worst = found.effective_size.min(), found.r_hat.max()
         rows.append([f"emulant, seed {seed}", f"{worst:.3f}", size, wall, cpu])
         note(str(rows[-1]))
-    rows += _surmise(runs, values, sds)
+    rows += _surmise(runs, values, sds, list(SURMISE_SAMPLERS)[: 1 + is_patient])
     cells = [
         [a, b, f"{n:.0f}", f"{w:.1f} s", f"{c:.1f} s", f"{n / c:.2f}"] for a, b, n, w, c in rows
     ]
@@ -123,7 +123,9 @@ def flyer() -> None:
     print_table("The flyer plates", header, cells)
 
 
-def _surmise(runs: shared_data.Runs, values: Array, sds: Array) -> list[list[Any]]:
+def _surmise(
+    runs: shared_data.Runs, values: Array, sds: Array, samplers: list[str]
+) -> list[list[Any]]:
     try:
         import surmise
         from surmise.calibration import calibrator
@@ -143,7 +145,8 @@ def _surmise(runs: shared_data.Runs, values: Array, sds: Array) -> list[list[Any
             return rng.random((count, 11))
 
     rows = []
-    for name, (method, options) in SURMISE_SAMPLERS.items():
+    for name in samplers:
+        method, options = SURMISE_SAMPLERS[name]
         fitted = emulator(x=x, theta=unit, f=runs.y.T, method=method)
         found, wall, cpu = clocked(
             lambda: calibrator(x, values, sds**2, Uniform, options, fitted, "directbayeswoodbury")  # noqa: B023
@@ -286,9 +289,12 @@ def main() -> None:
     works = {x.__name__: x for x in (linear, truths, ocean, flyer, epidemic, propagation, sobol)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("works", nargs="*", metavar="WORK", help=", ".join(works))
+    parser.add_argument("--langevin", action="store_true", help="also run surmise's slow sampler")
+    arguments = parser.parse_args()
+    works["flyer"] = lambda: flyer(arguments.langevin)
     print_hardware()
     warnings.simplefilter("ignore", emulant.EmulantWarning)
-    for name in parser.parse_args().works or works:
+    for name in arguments.works or works:
         try:
             works[name]()
         except shared_data.MissingDataError as error:

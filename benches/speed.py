@@ -1,6 +1,6 @@
 """Speed beside the peers: the same data in the same run, each peer at its better thread setting.
 
-A full run takes about 40 minutes, nearly all of it the peers'. `--quick` takes under two minutes.
+A full run takes about half an hour, nearly all of it the peers'. `--quick` takes under two minutes.
 """
 
 import os

@@ -10,6 +10,7 @@ from emulant.data.geometry import spread_sites
 from emulant.interfaces import Estimate
 from emulant.model.problem import Problem
 from emulant.model.selection.calibration import noise_allowance
+from emulant.model.selection.contest import Contest
 from emulant.model.selection.finishing import finished, uncrowded
 from emulant.model.selection.levels import with_levels_chosen
 from emulant.model.selection.resolution import missed_lengthscales
@@ -18,6 +19,7 @@ from emulant.model.selection.trial import FAINT, Trial, tried
 
 _LEAST_TRIAL_SITES = 200
 _TRIAL_OUTPUTS = 64
+_NEAR_TIE = 1.5  # log odds
 
 
 def trial_problem(whole: Problem) -> Problem:
@@ -72,6 +74,8 @@ def fitted_on_sample(whole: Problem, search: Search, pilot: Trial, why: str) -> 
     reasons = search.contest.reasons(chosen)
     if rows is None and chosen.problem.size < sample.size and len(search.noises) > 2:
         final, reasons = _with_noise_reconsidered(final, chosen, search, reasons)
+    if rows is None and retrial is None and chosen.problem.size < sample.size:
+        final, reasons = _with_tie_broken(final, chosen, search, reasons)
     if retrial is not None:
         again = Search(search.noises)
         best = again.again(final) if chosen.problem.size < retrial else final
@@ -148,6 +152,35 @@ def _with_noise_reconsidered(
     why = f"log odds {rival.lead_over(final):+.1f} over {other}, on {sites} sites"
     reason = f"Noise {name}: {why}. To always use it, pass noise={name!r}."
     return finished(final.problem, choice, rival.core, "fit"), [reason, *reasons[1:]]
+
+
+def _with_tie_broken(
+    final: Trial, chosen: Trial, search: Search, reasons: list[str]
+) -> tuple[Trial, list[str]]:
+    """Under noise, two kernels that a subset cannot tell apart may differ widely on all sites."""
+    tied = [
+        each
+        for each in search.contest.entrants
+        if each.problem.scales == chosen.problem.scales
+        and each.choice != chosen.choice
+        and replace(each.choice, kernel=chosen.choice.kernel) == chosen.choice
+        and 0 <= chosen.lead_over(each) < _NEAR_TIE
+    ]
+    if final.is_exact or not tied or final.choice.kernel is not chosen.choice.kernel:
+        return final, reasons
+    kernels, contest = (
+        (final.choice.kernel, min(tied, key=chosen.lead_over).choice.kernel),
+        Contest(),
+    )
+    first, second = (
+        tried(final.problem, replace(final.choice, kernel=each), final, stage="compare")
+        for each in kernels
+    )
+    best = contest.winner(first, [second])
+    reasons = _replaced(reasons, contest.reasons(best), final.problem.size)
+    return final if best is first else finished(
+        best.problem, best.choice, best.core, "fit"
+    ), reasons
 
 
 def _with_noise_explained(reasons: list[str], final: Trial, why: str) -> list[str]:

@@ -25,7 +25,7 @@ test:
 	$(MAKE) --jobs 2 lint test-rust docs
 	$(MAKE) test-python
 
-lint: lint-python lint-rust
+lint: lint-rust lint-python
 
 lint-python: .venv/dev
 	$(BIN)/ruff check
@@ -33,14 +33,17 @@ lint-python: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The release profile shares its dependencies with the extension module.
-lint-rust: .venv/built
+# The release profile shares its dependencies with the extension module. Clippy needs no build, so
+# it can work while pip downloads.
+lint-rust: | $(BIN)/maturin
 	cargo fmt --check
 	cargo clippy --locked --release --workspace --all-targets -- --deny warnings
 
-# rustdoc would warn of a job server that make names but does not pass on.
+# rustdoc would warn of a job server that make names but does not pass on. The core's tests
+# take far longer to optimise fully than to run.
 test-rust: .venv/built
-	MAKEFLAGS= cargo test --locked --release --workspace
+	MAKEFLAGS= cargo test --locked --release --workspace \
+		--config profile.release.package.emulant-core.opt-level=1
 
 # Each core has a worker already, and OpenBLAS's own threads would only spin against them.
 test-python: .venv/dev
@@ -70,7 +73,7 @@ $(BIN)/maturin:
 	touch $@
 
 .venv/dev: pyproject.toml $(PLUGINS) | .venv/built
-	$(BIN)/pip install --quiet --group dev
+	$(BIN)/pip install --quiet --group test
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation $(PLUGINS:%/pyproject.toml=-e %)
 	touch $@
 

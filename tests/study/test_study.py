@@ -123,7 +123,7 @@ def test_earlier_runs_stand_in_for_the_initial_design_and_count_once():
     study = Study(SQUARE)
     assert study.add(X[:8], X[:8, 0], source="old") == 8
     assert study.add({"b": X[:, 1], "a": X[:, 0]}, X[:, 0], source="old") == 4
-    with pytest.raises(InputError, match=r"1 run.* changed or gone"):
+    with pytest.raises(InputError, match=r"changed or gone \(1 in all"):
         study.add(X[1:], X[1:, 0], source="old")
     study.run(noisy_bowl, budget=14)
     assert np.array_equal(study.X[:12], X)

@@ -148,7 +148,8 @@ def test_the_study_finishes_although_a_worker_is_killed(scheduler, tmp_path, cap
     experiment = write(tmp_path / "fatal.toml", f'simulator = "fatal.py:simulate"{sections}')
     assert call(capfd, "run", experiment, "--scheduler", scheduler)[0] == 0
     study = Study.open(tmp_path / "fatal-study")
-    assert sorted(map(is_alive, pids_in(tmp_path))) == [False, True]
+    # One worker has a nanny, which may replace it before the study ends.
+    assert sorted(map(is_alive, pids_in(tmp_path))) in ([False, True], [False, True, True])
     assert len(np.unique(study.X, axis=0)) <= 20
     assert len(set(study.y)) == len(study.y) == 30
 

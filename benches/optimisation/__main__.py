@@ -26,7 +26,7 @@ from benches.timing import (
 )
 
 _TITLES = {
-    "headline": "Three standard problems",
+    "headline": "Three standard problems, which the defaults were tuned on",
     "tuned": "Problems that the defaults were tuned on",
     "untuned": "Problems that they were not tuned on",
 }

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from emulant import Fixed, InputError, Integer, Real
@@ -20,7 +20,6 @@ INPUTS = st.one_of(
 )
 
 
-@settings(derandomize=True, deadline=None)
 @given(INPUTS)
 def test_an_input_is_consistent_with_itself(given):
     values = given.sample(np.linspace(0, 1, 41))

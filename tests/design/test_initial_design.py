@@ -92,7 +92,7 @@ def test_bad_arguments_are_named(arguments, message):
 
 
 @each_method
-@settings(derandomize=True, deadline=None, max_examples=25)
+@settings(max_examples=25)
 @given(st.lists(st.integers(2, 5), min_size=1, max_size=3), st.floats(0.01, 1), st.integers(0, 99))
 def test_a_grid_gives_distinct_sites_up_to_its_last(method, levels, share, seed):
     sites = int(np.ceil(share * np.prod(levels)))

@@ -14,8 +14,6 @@ from samples import POINTS, assert_close, assert_sound, exact_runs, noisy_runs, 
 import emulant
 from emulant.data.runs import Runs
 
-seeded = functools.partial(settings, derandomize=True, deadline=None, database=None)
-
 
 def bent_runs():
     X = spread(50, 2)
@@ -110,7 +108,7 @@ def small_tables(draw):
 @may_warn("At .* an outlier")
 @on_a_bound
 @too_few_sites
-@seeded(max_examples=120)
+@settings(max_examples=120)
 @given(
     small_tables(),
     st.sampled_from(["auto", "constant", "varying", "joint"]),
@@ -130,7 +128,7 @@ def test_any_small_table_gives_a_sound_model(table, noise, prior, process):
         assert np.isfinite(found.value).all()
 
 
-@seeded(max_examples=60)
+@settings(max_examples=60)
 @given(arrays(float, (25, 3), elements=st.integers(-2, 2)), st.integers(1, 24))
 def test_merging_in_two_steps_gives_each_sites_count_mean_and_squares(table, cut):
     X, y, space = table[:, :2], table[:, 2:], emulant.Space([(-2, 2)] * 2)
@@ -143,7 +141,7 @@ def test_merging_in_two_steps_gives_each_sites_count_mean_and_squares(table, cut
     np.testing.assert_allclose(found, expected, atol=1e-12)
 
 
-@seeded(max_examples=25)
+@settings(max_examples=25)
 @given(arrays(float, (3, 2), elements=st.floats(-1, 2, width=16)))
 def test_a_run_never_raises_the_latent_variance(more):
     model = plain_fit(*noisy_runs(8))

@@ -82,7 +82,7 @@ def posterior(formula, X, y, points):
     return gain.T @ y, formula(points, points) - formula(points, X) @ gain
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=25)
 @given(TREES, st.sampled_from(SOLVERS))
 @pytest.mark.filterwarnings("ignore::emulant.EmulantWarning")
 def test_any_expression_matches_the_dense_formulas(tree, solver):

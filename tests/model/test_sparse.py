@@ -64,7 +64,7 @@ class Cauchy(Kernel):
 
 @poor_calibration
 @too_few_sites
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=8)
 @given(st.integers(2, 90), st.integers(0, 30), st.sampled_from(dense.KERNELS), st.integers(1, 3))
 def test_with_every_site_as_a_neighbour_it_is_textbook_kriging(sites, inducing, kernel, most):
     X = np.repeat(runs(sites)[0], 1 + np.arange(sites) % most, axis=0)

@@ -201,7 +201,7 @@ def test_the_crps_is_the_integral_of_the_squared_error_of_the_distribution(optio
     assert model.evaluate(point, [y]).crps == pytest.approx(expected, rel=3e-3)
 
 
-@settings(derandomize=True, deadline=None, max_examples=25)
+@settings(max_examples=25)
 @given(
     transform=st.sampled_from(
         ["auto", "none", "log", "sqrt", "logit", "shifted_log", "shifted_logit"]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from emulant.data.tables import TableOptions, format_csv, parse_table
 from emulant.errors import InputError
 
-seeded = settings(derandomize=True, deadline=None, max_examples=250, database=None)
+seeded = settings(max_examples=250)
 
 NAMES = ["rate", "Load", "größe", "t_end", "y2"]
 numbers = st.one_of(

@@ -94,7 +94,7 @@ def test_separate_outputs_have_the_fits_that_each_has_alone():
 
 
 @given(st.permutations(range(4)))
-@settings(max_examples=4, deadline=None, derandomize=True)
+@settings(max_examples=4)
 def test_the_order_of_the_outputs_does_not_matter(model, order):
     X, y = runs(replicates=2)
     shuffled = emulant.fit(X, y[:, order]).predict(POINTS)

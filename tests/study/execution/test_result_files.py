@@ -80,7 +80,7 @@ def test_a_doubtful_file_is_a_failure_and_never_a_guess(text, message):
         read(text)
 
 
-@settings(derandomize=True, max_examples=100, deadline=None, database=None)
+@settings(max_examples=100)
 @given(st.floats(allow_infinity=False), st.floats(-1e300, 1e300), st.sampled_from(",;\t "))
 def test_every_digit_comes_back_from_each_form(mass, stress, mark):
     for text in (

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from emulant import InputError
 from emulant.study.execution.templates import Template, field
 
-quick = settings(derandomize=True, max_examples=150, deadline=None, database=None)
+quick = settings(max_examples=150)
 
 
 def filled(text, **inputs):

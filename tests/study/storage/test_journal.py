@@ -144,7 +144,7 @@ json_values = st.recursive(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=200)
+@settings(max_examples=200)
 @given(st.data(), json_values)
 def test_any_value_in_any_field_is_read_or_refused(original, tmp_path_factory, data, value):
     records = [*map(decode, (original / "journal.jsonl").read_bytes().splitlines())]

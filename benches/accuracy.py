@@ -1,6 +1,6 @@
 """The accuracy suite: emulant beside four peers, on the same draws of 33 problems.
 
-The peers' predictions are computed once, which takes hours, and then come from a cache.
+The peers' predictions are computed once, which takes an hour, and then come from a cache.
 While tuning use `--set tune`, which leaves every third problem unseen:
 
     python -m benches.accuracy --set tune --fit kernel=matern52 warp=false

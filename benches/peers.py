@@ -1,4 +1,4 @@
-"""The four peers behind one signature, each run as its own manual advises.
+"""The four peers behind one signature, with their own defaults but for scikit-learn.
 
 Each takes runs with inputs on the unit cube and one of `KERNELS`. It returns a function that gives
 the mean and the variance of a new run. Imports are local, so a process pays for one peer alone.
@@ -53,7 +53,7 @@ def _libkriging(X: Array, y: Array, is_noisy: bool, kernel: str) -> Predictor:
 
 
 def _egobox(X: Array, y: Array, is_noisy: bool, kernel: str) -> Predictor:
-    """It has no option to estimate noise, so it interpolates noisy data too."""
+    """It has no option to estimate noise, so it is not among the `NOISY_PEERS`."""
     import egobox
 
     name = ("MATERN52", "SQUARED_EXPONENTIAL", "MATERN32")[KERNELS.index(kernel)]
@@ -95,6 +95,7 @@ PEERS = {
     "egobox": Peer("egobox", "egobox", _egobox),
     "scikit-learn": Peer("scikit-learn", "sklearn.gaussian_process", _scikit_learn),
 }
+NOISY_PEERS = [name for name in PEERS if name != "egobox"]
 PACKAGES = [peer.package for peer in PEERS.values()]
 
 

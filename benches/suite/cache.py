@@ -12,7 +12,6 @@ import multiprocessing
 import os
 import resource
 import signal
-import time
 import warnings
 from collections.abc import Sequence
 from multiprocessing.connection import wait
@@ -21,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from benches.peers import KERNELS, PEERS
+from benches.peers import KERNELS, NOISY_PEERS, PEERS
 from benches.suite.problems import Draw, Problem
 from benches.timing import RESULTS, note, thread_environment, version
 from emulant.data.files import write_atomically
@@ -32,8 +31,8 @@ _version = functools.cache(version)
 
 
 def entrants(problem: Problem) -> list[tuple[str, str]]:
-    """Each peer with each kernel. egobox cannot estimate noise, so it sits out noisy problems."""
-    peers = [peer for peer in PEERS if peer != "egobox" or problem.noise is None]
+    """Each peer that can take the problem, with each kernel."""
+    peers = list(PEERS) if problem.noise is None else NOISY_PEERS
     return [(peer, kernel) for peer in peers for kernel in KERNELS]
 
 
@@ -43,7 +42,7 @@ def path_of(problem: Problem, number: int, draw: Draw, peer: str, kernel: str) -
 
 
 def read(path: Path) -> dict[str, Any] | None:
-    """`mean`, `variance` and `seconds`; or `failure`; or None if it is not computed yet."""
+    """`mean` and `variance`; or `failure`; or None if it is not computed yet."""
     if not path.exists():
         return None
     with np.load(path) as stored:
@@ -90,16 +89,14 @@ def _compute(problem: Problem, draw: Draw, peer: str, kernel: str, path: Path) -
     warnings.simplefilter("ignore")
     try:
         with threadpool_limits(1), contextlib.redirect_stdout(io.StringIO()):
-            start = time.process_time()
             predict = PEERS[peer].fit(draw.X, draw.y, problem.noise is not None, kernel)
-            seconds = time.process_time() - start
             mean, variance = predict(draw.X_test)
     except KeyboardInterrupt:
         return
     except BaseException as error:  # a Rust panic is not an Exception
         _write(path, failure=f"raised {type(error).__name__}")
     else:
-        _write(path, mean=mean, variance=variance, seconds=seconds)
+        _write(path, mean=mean, variance=variance)
 
 
 def _write(path: Path, **arrays: Any) -> None:

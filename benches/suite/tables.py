@@ -6,12 +6,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from benches.peers import KERNELS, PEERS
+from benches.peers import KERNELS, NOISY_PEERS, PEERS
 from benches.suite.outcomes import Outcome
 from benches.suite.problems import Problem
 from benches.timing import print_table
-
-_NOISY_PEERS = [peer for peer in PEERS if peer != "egobox"]
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class Result:
     def wins(self, kernels: Sequence[str]) -> bool:
         """Whether emulant beats every peer: by its score if there is noise, and else its error."""
         if self.problem.noise:
-            return self.median("emulant", "score") > self.best(_NOISY_PEERS, "score", kernels)
+            return self.median("emulant", "score") > self.best(NOISY_PEERS, "score", kernels)
         return self.rmse_ratio(kernels) < 1
 
     def rmse_ratio(self, kernels: Sequence[str] = KERNELS) -> float:
@@ -58,7 +56,7 @@ class Result:
             return [f"`{problem.name}`", problem.inputs, problem.sites, *cells, *closing]
         least, most = problem.replicates
         runs = f"{problem.sites} × {least}" + f"–{most}" * (most > least)
-        cells = self.cells(_NOISY_PEERS, "score", ".3f")
+        cells = self.cells(NOISY_PEERS, "score", ".3f")
         return [f"`{problem.name}`", problem.inputs, runs, problem.noise.kind, *cells, *closing]
 
 
@@ -71,7 +69,7 @@ def _cell(value: float, style: str) -> str:
 def print_report(results: Sequence[Result]) -> None:
     closing = ["RMSE over the best peer's", "Coverage"]
     kinds = {
-        "Noisy": ("score", ["Sites × runs", "Noise", "emulant", *_NOISY_PEERS]),
+        "Noisy": ("score", ["Sites × runs", "Noise", "emulant", *NOISY_PEERS]),
         "Deterministic": ("RMSE over the truth's sd", ["Sites", "emulant", *PEERS]),
     }
     tally = []

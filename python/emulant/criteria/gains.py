@@ -36,10 +36,8 @@ def in_hypervolume(scenarios: Scenarios, space: Space, rng: np.random.Generator)
 
     That is exact for independent objectives (Yang, Emmerich, Deutz and Bäck, 2019).
     """
-    signs, reference = (
-        scenarios.aims.signs,
-        _reference(scenarios, _probes(scenarios.taken, space, rng)),
-    )
+    signs = scenarios.aims.signs
+    reference = _reference(scenarios, _probes(scenarios.taken, space, rng))
     each = []
     for costs, is_feasible in zip(scenarios.costs, scenarios.is_feasible, strict=True):
         front = costs[is_feasible][front_rows(costs[is_feasible])]

@@ -22,7 +22,8 @@ def second_basin(
 ) -> Space | None:
     """A box around the best run below `bar` that leads a basin which is not yet exhausted.
 
-    `X` has every run in the order asked. `costs` are infinite for those that cannot be best.
+    `X` has the results in their order, and then any pending or failed runs. `costs` are infinite
+    for the runs that cannot be best.
     """
     is_continuous = (space.high > space.low) & ~space.is_integer & ~space.is_categorical
     if space.candidates is not None or not is_continuous.any():

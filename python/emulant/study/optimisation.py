@@ -113,9 +113,11 @@ class Optimisation:
 
     def _exact_costs(self, surrogate: Surrogate, seen: Observations) -> Array | None:
         """Return each run's cost, or infinity if it is not feasible, given one exact objective."""
+        if len(self.aims.signs) != 1 or surrogate.is_noisy[0]:
+            return None
         is_feasible = seen.is_sound & (self.aims.excess(seen.y) <= 0).all(axis=1)
         is_feasible &= self._space.holds_runs(seen.X)
-        if len(self.aims.signs) != 1 or surrogate.is_noisy[0] or not is_feasible.any():
+        if not is_feasible.any():
             return None
         return np.where(is_feasible, self.aims.costs(seen.y)[:, 0], np.inf)
 

@@ -51,7 +51,7 @@ def grouped(problem: Problem) -> list[Indices]:
 
 
 def split_if_better(group: Group, fit_group: Callable[[Indices], Group]) -> list[Group]:
-    """A few outputs without noise, each alone if that halves the error of any.
+    """A few outputs without noisy replicates, each alone if that halves the error of any.
 
     The offers have a plain kernel and no transform. A smooth output can gain far more from its own
     choice of those than from its own lengthscales, and only a full fit shows that.

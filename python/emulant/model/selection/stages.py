@@ -158,6 +158,8 @@ def _with_tie_broken(
     final: Trial, chosen: Trial, search: Search, reasons: list[str]
 ) -> tuple[Trial, list[str]]:
     """Under noise, two kernels that a subset cannot tell apart may differ widely on all sites."""
+    if final.is_exact or final.choice.kernel is not chosen.choice.kernel:
+        return final, reasons
     tied = [
         each
         for each in search.contest.entrants
@@ -166,21 +168,17 @@ def _with_tie_broken(
         and replace(each.choice, kernel=chosen.choice.kernel) == chosen.choice
         and 0 <= chosen.lead_over(each) < _NEAR_TIE
     ]
-    if final.is_exact or not tied or final.choice.kernel is not chosen.choice.kernel:
+    if not tied:
         return final, reasons
-    kernels, contest = (
-        (final.choice.kernel, min(tied, key=chosen.lead_over).choice.kernel),
-        Contest(),
-    )
-    first, second = (
+    runner_up = min(tied, key=chosen.lead_over).choice.kernel
+    incumbent, rival = (
         tried(final.problem, replace(final.choice, kernel=each), final, stage="compare")
-        for each in kernels
+        for each in (final.choice.kernel, runner_up)
     )
-    best = contest.winner(first, [second])
-    reasons = _replaced(reasons, contest.reasons(best), final.problem.size)
-    return final if best is first else finished(
-        best.problem, best.choice, best.core, "fit"
-    ), reasons
+    contest = Contest()
+    if (best := contest.winner(incumbent, [rival])) is rival:
+        final = finished(rival.problem, rival.choice, rival.core, "fit")
+    return final, _replaced(reasons, contest.reasons(best), best.problem.size)
 
 
 def _with_noise_explained(reasons: list[str], final: Trial, why: str) -> list[str]:
